@@ -1,0 +1,70 @@
+"""Design road tolls on real cities.
+
+The names here are the public API; everything in the subpackages may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from geotoll.errors import InputError as InputError
+from geotoll.version import __version__ as __version__
+
+# Imported on first use, so that the command line starts at once.
+_PUBLIC = {
+    "api.comparison": ["Comparison", "compare"],
+    "api.design": ["Design"],
+    "api.equilibrium": ["Equilibrium"],
+    "api.methods": ["second_best", "solve"],
+    "api.synthetic": ["gravity"],
+    "model.charges": ["Charge", "EntryCharge", "LinkCharge"],
+    "model.classes": ["VehicleClass"],
+    "model.demand": ["Demand"],
+    "model.model": ["Model"],
+    "model.network": ["Network"],
+    "model.route_choice": ["Deterministic", "Logit"],
+    "pricing.second_best.genetic": ["Genetic"],
+    "pricing.second_best.pattern": ["PatternSearch"],
+    "readers.demand": ["read_demand"],
+    "readers.network": ["read_network"],
+    "readers.zones": ["read_zones"],
+    "study.run": ["read_model", "run_study"],
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+
+__all__ = ["InputError"]
+__all__ += sorted(_MODULE_OF)
+
+if TYPE_CHECKING:
+    from geotoll.api.comparison import Comparison as Comparison
+    from geotoll.api.comparison import compare as compare
+    from geotoll.api.design import Design as Design
+    from geotoll.api.equilibrium import Equilibrium as Equilibrium
+    from geotoll.api.methods import second_best as second_best
+    from geotoll.api.methods import solve as solve
+    from geotoll.api.synthetic import gravity as gravity
+    from geotoll.model.charges import Charge as Charge
+    from geotoll.model.charges import EntryCharge as EntryCharge
+    from geotoll.model.charges import LinkCharge as LinkCharge
+    from geotoll.model.classes import VehicleClass as VehicleClass
+    from geotoll.model.demand import Demand as Demand
+    from geotoll.model.model import Model as Model
+    from geotoll.model.network import Network as Network
+    from geotoll.model.route_choice import Deterministic as Deterministic
+    from geotoll.model.route_choice import Logit as Logit
+    from geotoll.pricing.second_best.genetic import Genetic as Genetic
+    from geotoll.pricing.second_best.pattern import PatternSearch as PatternSearch
+    from geotoll.readers.demand import read_demand as read_demand
+    from geotoll.readers.network import read_network as read_network
+    from geotoll.readers.zones import read_zones as read_zones
+    from geotoll.study.run import read_model as read_model
+    from geotoll.study.run import run_study as run_study
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'geotoll' has no attribute '{name}'")
+    return getattr(import_module(f"geotoll.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+"""``python -m geotoll``."""
+
+from geotoll.cli import main
+
+main()

@@ -1,0 +1,161 @@
+"""Several schemes beside the base, on equal terms."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from geotoll.api.design import Design
+from geotoll.api.equilibrium import Equilibrium, result_tables
+from geotoll.api.methods import evaluate, unconverged_note
+from geotoll.api.tables import scheme_tables
+from geotoll.equilibrium.assignment import Assignment, base_assignment
+from geotoll.errors import require, warn
+from geotoll.model.charges import Charge
+from geotoll.model.model import Model
+from geotoll.writers.folder import write_folder
+from geotoll.writers.results import BASE, ResultTables
+from geotoll.writers.summary import summarise
+from geotoll.writers.web_map import build_map
+
+if TYPE_CHECKING:
+    import folium
+
+NO_MAP = (
+    "The network has no coordinates, so there is no map and no GeoPackage. "
+    "To get them, give it nodes with a coordinate reference system."
+)
+
+
+class Comparison:
+    """The base and the schemes of one model. `compare` and `run_study` make it.
+
+    Attributes
+    ----------
+    base
+        The equilibrium under today's charges.
+    schemes
+        The designs by name.
+    warnings
+        Everything that was assumed, left out or not achieved.
+    """
+
+    def __init__(
+        self,
+        base: Equilibrium,
+        schemes: Mapping[str, Design],
+        title: str,
+        notes: Sequence[str] = (),
+        study: str = "",
+    ) -> None:
+        self.base, self.schemes, self.title = base, dict(schemes), title
+        self._study = study
+        model = base.model
+        solved = {
+            "The base": base,
+            **{f"Scheme '{n}'": d.equilibrium for n, d in self.schemes.items()},
+        }
+        own = [
+            unconverged_note(name, found) for name, found in solved.items() if not found.converged
+        ]
+        own += [NO_MAP] if model.network.crs is None else []
+        inherited = [*model.notes, *base._flows.problem.notes, *notes]
+        by_scheme = [
+            f"Scheme '{name}': {note}" for name, d in self.schemes.items() for note in d.notes
+        ]
+        self.warnings = tuple(dict.fromkeys([*inherited, *map(warn, by_scheme + own)]))
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether every solve converged and every scheme is feasible."""
+        designs = self.schemes.values()
+        return self.base.converged and all(
+            d.equilibrium.converged and d.status != "infeasible" for d in designs
+        )
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What ``summary.json`` holds."""
+        return summarise(self._tables)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The figures, one row for the base and each scheme."""
+        rows = {BASE: self.base.summary, **{name: d.summary for name, d in self.schemes.items()}}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("scheme")
+
+    def explore(self) -> "folium.Map":
+        """Return an interactive map of all schemes."""
+        return build_map(self._tables)
+
+    def write(self, folder: str | Path) -> list[Path]:
+        """Write all output files into a folder, whole or not at all, and return their paths."""
+        return write_folder(self._tables, Path(folder))
+
+    @cached_property
+    def _tables(self) -> ResultTables:
+        schemes = {BASE: scheme_tables(self.base._flows, self.base.summary)}
+        schemes |= {name: design._tables() for name, design in self.schemes.items()}
+        return result_tables(self.base.model, self.title, schemes, list(self.warnings), self._study)
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {', '.join([BASE, *self.schemes])}>"
+
+
+def compare(
+    model: Model, schemes: Mapping[str, Design | Charge], *, title: str = "Toll schemes"
+) -> Comparison:
+    """Put designs, and charges with given tolls, beside the model's base.
+
+    Under logit all are solved again on one route set, and searches continue on it, because
+    welfare on different sets cannot be compared.
+    """
+    check_names(schemes)
+    designs = {n: s if isinstance(s, Design) else evaluate(model, s) for n, s in schemes.items()}
+    return Comparison(*on_equal_terms(model, designs), title)
+
+
+def check_names(names: Iterable[str]) -> None:
+    """Refuse scheme names that the output files could not tell apart."""
+    seen = {BASE}
+    for name in names:
+        require(name.strip(), "a scheme has an empty name. Give it one.")
+        require(name.lower() not in seen, f"the scheme name '{name}' is taken. Choose another.")
+        require(
+            not name.lower().startswith(("gpkg", "sqlite_", "rtree_")),
+            f"GeoPackages reserve names that begin like '{name}'. Choose another.",
+        )
+        seen.add(name.lower())
+
+
+def on_equal_terms(
+    model: Model, designs: Mapping[str, Design]
+) -> tuple[Equilibrium, dict[str, Design]]:
+    """Return the base and the designs, all on one route set."""
+    for name, design in designs.items():
+        same = design._outcome.assignment.problem.model is model
+        require(
+            same, f"scheme '{name}' was designed on another model. Compare one model's schemes."
+        )
+    own = [design._outcome.assignment for design in designs.values()]
+    common = max(own, key=lambda assignment: assignment.route_count, default=base_assignment(model))
+    if any(assignment is not common for assignment in own):
+        common = common.joined(own)
+        outcomes = [design._outcome for design in designs.values()]
+        solved = [common.solve(o.tariff, o.tolls, start=o.near) for o in outcomes]
+        common = common.settled([common.base, *solved])[0]
+    return Equilibrium(common.base), {
+        name: _moved(design, common) for name, design in designs.items()
+    }
+
+
+def _moved(design: Design, assignment: Assignment) -> Design:
+    outcome, began = design._outcome, perf_counter()
+    if outcome.assignment is assignment:
+        return design
+    moved = outcome.refit(assignment) if outcome.refit else replace(outcome, assignment=assignment)
+    return Design(replace(moved, seconds=outcome.seconds + perf_counter() - began))

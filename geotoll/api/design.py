@@ -1,0 +1,92 @@
+"""A toll scheme with its replayed results."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from geotoll.api.equilibrium import Equilibrium, result_tables
+from geotoll.api.tables import scheme_tables
+from geotoll.pricing.outcome import Outcome, Status
+from geotoll.progress import task
+from geotoll.writers.results import BASE, SchemeTables
+from geotoll.writers.web_map import build_map
+
+if TYPE_CHECKING:
+    import folium
+
+
+class Design:
+    """Tolls that a method chose, and the equilibrium solved afresh under them.
+
+    Attributes
+    ----------
+    status
+        ``optimal`` (proven), ``local`` (no nearby tolls are better), ``time-limit`` (the best
+        when the search stopped), ``evaluated`` (given, not chosen) or ``infeasible``.
+    toll
+        The level, if one serves all booths; otherwise None.
+    bound
+        A value of the objective that no scheme of this kind can beat, or None.
+    evaluations
+        How many equilibria the search solved.
+    notes
+        Warnings about this design.
+    """
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+        self.status: Status = outcome.status
+        self.toll = outcome.level
+        self.bound = outcome.bound
+        self.evaluations = outcome.evaluations
+        self.notes = outcome.notes
+
+    @property
+    def tolls(self) -> pd.Series:
+        """The toll of every candidate booth, by link id. A charge takes it as its ``toll``."""
+        return pd.Series(self._outcome.tolls, index=self._outcome.tariff.booth_ids, name="toll")
+
+    @cached_property
+    def equilibrium(self) -> Equilibrium:
+        """The traffic under these tolls."""
+        outcome = self._outcome
+        with task("Replaying the tolls") as report:
+            flows = outcome.assignment.solve(
+                outcome.tariff, outcome.tolls, start=outcome.near, report=report
+            )
+        return Equilibrium(flows)
+
+    @cached_property
+    def base(self) -> Equilibrium:
+        """The traffic under today's charges, comparable with `equilibrium`."""
+        return Equilibrium(self._outcome.assignment.base)
+
+    @property
+    def curve(self) -> pd.DataFrame | None:
+        """Revenue, welfare and travel time across the range of a single level; otherwise None."""
+        return pd.DataFrame(self._outcome.curve) if self._outcome.curve else None
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The figures as ``summary.json`` has them."""
+        outcome, figures = self._outcome, self.equilibrium.summary
+        figures["net_welfare"] -= outcome.booth_cost * figures["booths"]
+        figures["seconds"] += outcome.seconds
+        figures |= {"status": self.status, "bound": self.bound, "evaluations": self.evaluations}
+        return figures | ({} if self.toll is None else {"toll": self.toll}) | outcome.details
+
+    def explore(self) -> "folium.Map":
+        """Return an interactive map of the design and the base."""
+        schemes = {
+            BASE: scheme_tables(self.base._flows, self.base.summary),
+            "design": self._tables(),
+        }
+        return build_map(result_tables(self.base.model, "Toll design", schemes, []))
+
+    def _tables(self) -> SchemeTables:
+        return scheme_tables(self.equilibrium._flows, self.summary, self.curve)
+
+    def __repr__(self) -> str:
+        level = "" if self.toll is None else f", toll {self.toll:,.3f}"
+        return f"<Design: {self.status}{level}, {(self._outcome.tolls != 0).sum():,} booths>"

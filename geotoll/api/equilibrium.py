@@ -1,0 +1,118 @@
+"""A solved equilibrium, as users see it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, get_args
+
+import pandas as pd
+
+from geotoll.api import tables
+from geotoll.equilibrium.flows import Flows
+from geotoll.equilibrium.sensitivity import Objective, gradient
+from geotoll.errors import require_choice
+from geotoll.model.charges import Charge
+from geotoll.model.model import Model
+from geotoll.writers.results import ResultTables, SchemeTables, booth_layer, link_layer
+from geotoll.writers.web_map import build_map
+
+if TYPE_CHECKING:
+    import folium
+
+
+class Equilibrium:
+    """How traffic settles under one set of tolls. `solve` makes it.
+
+    Attributes
+    ----------
+    model
+        What was solved.
+    travel_time
+        Vehicle-minutes an hour.
+    trips, unassigned_trips
+        Vehicles an hour that travel, and that have no route.
+    revenue, welfare
+        Money an hour. Welfare is consumer surplus plus revenue.
+    beckmann
+        The links' time integrals plus tolls and distance costs, in car-minutes.
+    gap, converged
+        How close the flows are to equilibrium, and whether that meets the model's gap.
+    """
+
+    def __init__(self, flows: Flows) -> None:
+        self._flows = flows
+        self._figures = tables.figures(flows)
+        self.model: Model = flows.problem.model
+        self.travel_time: float = self._figures["travel_time"]
+        self.trips: float = self._figures["trips"]
+        self.unassigned_trips: float = self._figures["unassigned_trips"]
+        self.revenue: float = self._figures["revenue"]
+        self.welfare: float = self._figures["welfare"]
+        self.beckmann: float = self._figures["beckmann"]
+        self.gap: float = self._figures["gap"]
+        self.converged: bool = self._figures["converged"]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The figures as ``summary.json`` has them."""
+        return dict(self._figures)
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """The links with ``flow``, ``time``, ``toll``, ``revenue`` and a flow for each class."""
+        return link_layer(self.model.network, tables.link_results(self._flows))
+
+    @cached_property
+    def booths(self) -> pd.DataFrame:
+        """The booths that charge something, with ``toll``, ``payments`` and ``revenue``."""
+        return booth_layer(self.model.network, tables.booth_results(self._flows))
+
+    @cached_property
+    def od(self) -> pd.DataFrame:
+        """Trips with their mean time, distance, toll and cost, by class and pair."""
+        return tables.od_table(self._flows)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The seconds and the gap after each iteration."""
+        return tables.history_table(self._flows)
+
+    def gradient(self, objective: Objective, charge: Charge | None = None) -> pd.Series:
+        """Return the exact derivative of an objective by each booth's toll, indexed by link id.
+
+        Parameters
+        ----------
+        objective
+            ``welfare``, ``revenue`` or ``travel-time``.
+        charge
+            Booths to add to this equilibrium's; by default, its own.
+        """
+        require_choice("objective", objective, get_args(Objective))
+        added = None if charge is None else self.model.tariff(charge)
+        index = (self._flows.tariff if added is None else added).booth_ids
+        return pd.Series(gradient(self._flows, objective, added), index=index, name=objective)
+
+    def explore(self) -> "folium.Map":
+        """Return an interactive map, for a notebook or to save."""
+        shown = {"equilibrium": tables.scheme_tables(self._flows, self.summary)}
+        return build_map(result_tables(self.model, "Equilibrium", shown, []))
+
+    def __repr__(self) -> str:
+        state = f"gap {self.gap:.1e}" if self.converged else f"NOT CONVERGED (gap {self.gap:.1e})"
+        trips = "synthetic trips" if self.model.synthetic else "trips"
+        return f"<Equilibrium: {self.trips:,.1f} {trips}, revenue {self.revenue:,.2f}, {state}>"
+
+
+def result_tables(
+    model: Model, title: str, schemes: dict[str, SchemeTables], warnings: list[str], study: str = ""
+) -> ResultTables:
+    """Gather schemes of one model for the writers."""
+    zones = model.network.zones
+    return ResultTables(
+        title=title,
+        currency=model.currency,
+        network=model.network,
+        zone_count=len(model.trips.zone_ids if zones is None else zones),
+        synthetic=model.synthetic,
+        warnings=warnings,
+        schemes=schemes,
+        study=study,
+    )

@@ -1,0 +1,102 @@
+"""Solving a model, and designing its tolls."""
+
+from dataclasses import replace
+from time import perf_counter
+
+from geotoll.api.design import Design
+from geotoll.api.equilibrium import Equilibrium
+from geotoll.equilibrium.assignment import base_assignment
+from geotoll.equilibrium.sensitivity import Objective
+from geotoll.errors import require, warn
+from geotoll.model.charges import Charge
+from geotoll.model.model import Model
+from geotoll.pricing.given import given_tolls
+from geotoll.pricing.second_best.levels import Request, Solver, best_levels
+from geotoll.progress import task
+
+
+def solve(
+    model: Model, charge: Charge | None = None, *, start: Equilibrium | None = None
+) -> Equilibrium:
+    """Return the equilibrium under a charge.
+
+    Parameters
+    ----------
+    model
+        The network, demand and drivers.
+    charge
+        A charge with its toll, in place of the model's base; by default the base itself.
+    start
+        An earlier equilibrium of the same model to start from, which is faster. Under logit its
+        route set is kept, so that the two can be compared.
+    """
+    if start is not None:
+        require(start.model is model, "start belongs to another model. Solve without it.")
+        assignment = base_assignment(model).of(start._flows)
+        with task("Solving") as report:
+            flows = assignment.solve(
+                *model.priced(charge or model.base), start=start._flows, report=report
+            )
+        result = Equilibrium(flows)
+    elif charge is None:
+        result = Equilibrium(base_assignment(model).base)
+    else:
+        result = evaluate(model, charge).equilibrium
+    if not result.converged:
+        warn(unconverged_note("The equilibrium", result))
+    return result
+
+
+def evaluate(model: Model, charge: Charge) -> Design:
+    """Return the design that a charge with given tolls is."""
+    tariff, tolls = model.priced(charge)
+    assignment, began = base_assignment(model), perf_counter()
+    return Design(replace(given_tolls(assignment, tariff, tolls), seconds=perf_counter() - began))
+
+
+def second_best(
+    model: Model,
+    charge: Charge,
+    *,
+    objective: Objective = "welfare",
+    solver: Solver = "gradient",
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> Design:
+    """Find the best toll levels for a charge, which replaces the model's base.
+
+    Parameters
+    ----------
+    model
+        The network, demand and drivers.
+    charge
+        Where the booths are, the bounds of their tolls, and whether all share one level.
+    objective
+        The most ``welfare``, the most ``revenue`` or the least ``travel-time``.
+    solver
+        ``gradient``, ``pattern-search`` or ``genetic``; or a `PatternSearch` or `Genetic` with
+        other settings.
+    seed
+        The same seed gives the same result.
+    time_limit
+        Seconds after which the best levels so far are returned.
+    """
+    request = Request(
+        tariff=model.tariff(charge),
+        objective=objective,
+        uniform=charge.uniform,
+        bounds=charge.bounds,
+        solver=solver,
+        seed=seed,
+        time_limit=time_limit,
+    )
+    assignment, began = base_assignment(model), perf_counter()
+    return Design(replace(best_levels(assignment, request), seconds=perf_counter() - began))
+
+
+def unconverged_note(subject: str, equilibrium: Equilibrium) -> str:
+    """Say that a solve stopped short of its gap."""
+    return (
+        f"{subject} did not converge: it stopped at gap {equilibrium.gap:.1e}, short of "
+        f"{equilibrium.model.route_choice.gap:g}. Raise max_iterations, or accept a larger gap."
+    )

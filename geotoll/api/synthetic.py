@@ -1,0 +1,81 @@
+"""Synthetic demand, fitted on the congested network."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from geotoll.arrays import Floats
+from geotoll.equilibrium.demand_curves import fixed_curves
+from geotoll.equilibrium.deterministic import solve_deterministic
+from geotoll.equilibrium.problem import Problem
+from geotoll.errors import InputError, require, silenced
+from geotoll.model.model import Model
+from geotoll.model.network import Network
+from geotoll.prepare.gravity import fit_gravity, zone_masses
+from geotoll.progress import task
+
+_GAP = 2e-3
+
+
+def gravity(network: Network, *, trips: float, mean_minutes: float) -> pd.DataFrame:
+    """Return a synthetic demand table for a network with zones.
+
+    Each zone sends and receives trips in proportion to its population, or without one to the
+    length of its streets. Trips between two zones fall exponentially with the free-flow time,
+    at the rate that gives the wanted mean. No trips stay within a zone.
+
+    Parameters
+    ----------
+    network
+        A network with zones.
+    trips
+        Vehicles an hour, in all.
+    mean_minutes
+        The mean time of a trip, in the congestion that these trips cause without tolls.
+    """
+    zones = network.zones
+    if zones is None:
+        raise InputError("a gravity model needs zones. Give zones, or a count of zones to make.")
+    require(0 < trips < math.inf, f"trips is {trips}. Make it positive.")
+    require(0 < mean_minutes < math.inf, f"mean_minutes is {mean_minutes}. Make it positive.")
+    mass = zone_masses(zones)
+    zone_ids, mass = zones["zone_id"].to_numpy()[mass > 0], mass[mass > 0]
+    require(
+        len(mass) > 1, "a gravity model needs two zones with people and roads. Check the zones."
+    )
+    origin, destination = np.nonzero(~np.eye(len(mass), dtype=bool))
+    table = pd.DataFrame(
+        {"origin": zone_ids[origin], "destination": zone_ids[destination], "trips": 1.0}
+    )
+
+    with task("Fitting the gravity model") as report:
+        with silenced():  # Pairs without a route get no trips here, so none are lost.
+            problem = Problem(Model(network, table))
+        time = np.full((len(mass), len(mass)), np.inf)
+        time[origin, destination] = np.where(
+            problem.reachable[0], problem.free_flow_cost[0], np.inf
+        )
+        flows = None
+
+        def congested_mean(shares: Floats) -> float:
+            nonlocal flows
+            curves = fixed_curves(trips * shares[origin, destination][None])
+            flows = solve_deterministic(
+                problem,
+                curves,
+                problem.untolled,
+                np.zeros(0),
+                gap=_GAP,
+                max_iterations=30,
+                start=flows,
+            )
+            report(None, f"mean {flows.travel_time / trips:.1f} minutes")
+            return flows.travel_time / trips
+
+        shares, notes = fit_gravity(time, mass, mean_minutes, congested_mean)
+
+    table["trips"] = trips * shares[origin, destination]
+    table = table[table["trips"] > 0].reset_index(drop=True)
+    table.attrs = {"synthetic": True, "source": "the gravity model", "notes": notes}
+    return table

@@ -1,0 +1,137 @@
+"""Equilibria as tables, with the ids that the user gave."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotoll.arrays import Floats, totals
+from geotoll.equilibrium.flows import Flows
+from geotoll.model.link_functions import BACKGROUND, PER_CAPACITY, SCALE
+from geotoll.writers.results import SchemeTables
+
+
+def figures(flows: Flows) -> dict[str, Any]:
+    """Return the figures that every equilibrium has."""
+    link_tolls = flows.tariff.link_tolls(flows.tolls)
+    return {
+        "travel_time": flows.travel_time,
+        "trips": float(flows.trips.sum()),
+        "unassigned_trips": float(flows.problem.unassigned.sum()),
+        "welfare": flows.welfare,
+        "net_welfare": flows.welfare,
+        "revenue": flows.revenue,
+        "booths": int(np.count_nonzero(link_tolls)),
+        "max_toll": float(flows.tolls.max()) if len(flows.tolls) else 0.0,
+        "beckmann": flows.beckmann,
+        "gap": flows.gap,
+        "converged": bool(flows.converged),
+        "seconds": flows.seconds,
+    }
+
+
+def link_results(flows: Flows) -> pd.DataFrame:
+    """Return the result columns of all links."""
+    model, functions = flows.problem.model, flows.problem.functions
+    saturation = (flows.pce_flow + functions[:, BACKGROUND]) * functions[:, PER_CAPACITY]
+    has_capacity = (functions[:, SCALE] > 0) & (functions[:, PER_CAPACITY] != 1)
+    return pd.DataFrame(
+        {
+            "flow": flows.flow,
+            "time": flows.time,
+            "toll": flows.tariff.link_tolls(flows.tolls),
+            "revenue": totals(flows.tariff.booth_links, flows.booth_revenue, len(flows.time)),
+            **{f"flow_{group.name}": flows.class_flow[c] for c, group in enumerate(model.classes)},
+            "saturation": np.where(has_capacity, saturation, np.nan),
+        }
+    )
+
+
+def booth_results(flows: Flows) -> pd.DataFrame:
+    """Return the booths that charge something, indexed by their link's row."""
+    table = pd.DataFrame(
+        {
+            "toll": flows.tolls,
+            "payments": flows.booth_flow.sum(axis=0),
+            "revenue": flows.booth_revenue,
+        },
+        index=flows.tariff.booth_links,
+    )
+    return table[flows.tolls != 0]
+
+
+def od_table(flows: Flows) -> pd.DataFrame:
+    """Return trips and skims by class and pair; the skims are empty where no route exists."""
+    problem, model = flows.problem, flows.problem.model
+    zone_ids, parts = model.trips.zone_ids, []
+    for index, group in enumerate(model.classes):
+        pair, share = flows.routes[index].pair, flows.route_share(index)
+        by_route = {
+            "time": flows.sums(index, flows.time),
+            "distance": flows.sums(index, model.network.length),
+            "toll": flows.route_toll[index],
+        }
+        skims = {
+            name: totals(pair, share * value, problem.pair_count)
+            for name, value in by_route.items()
+        }
+        skims["cost"] = flows.cost[index] / problem.minutes_per_money[index]
+        table = pd.DataFrame(
+            {
+                "class": group.name,
+                "origin": zone_ids[problem.pairs.origin],
+                "destination": zone_ids[problem.pairs.destination],
+                "trips": flows.trips[index],
+                **{
+                    name: np.where(problem.reachable[index], skim, np.nan)
+                    for name, skim in skims.items()
+                },
+                "unassigned_trips": problem.unassigned[index],
+            }
+        )
+        parts.append(table[model.trips.volume[index] > 0])
+    return pd.concat(parts, ignore_index=True)
+
+
+def zone_results(flows: Flows) -> pd.DataFrame:
+    """Return trips, consumer surplus and tolls paid, by class and origin."""
+    problem, model = flows.problem, flows.problem.model
+    zone_ids, origin = model.trips.zone_ids, problem.pairs.origin
+
+    def by_zone(values: Floats) -> Floats:
+        return totals(origin, values, len(zone_ids))
+
+    parts = []
+    for index, group in enumerate(model.classes):
+        paid = flows.route_flow[index] * flows.route_toll[index]
+        table = {
+            "class": group.name,
+            "zone": zone_ids,
+            "trips": by_zone(flows.trips[index]),
+            "surplus": by_zone(flows.surplus[index]),
+            "tolls": by_zone(totals(flows.routes[index].pair, paid, problem.pair_count)),
+        }
+        parts.append(pd.DataFrame(table))
+    return pd.concat(parts, ignore_index=True)
+
+
+def history_table(flows: Flows) -> pd.DataFrame:
+    """Return the seconds and the gap after each iteration."""
+    index = pd.RangeIndex(1, len(flows.history) + 1, name="iteration")
+    return pd.DataFrame(flows.history, index=index, columns=["seconds", "gap"])
+
+
+def scheme_tables(
+    flows: Flows, summary: dict[str, Any], curve: pd.DataFrame | None = None
+) -> SchemeTables:
+    """Return what the writers need of one scheme."""
+    return SchemeTables(
+        figures=summary,
+        links=link_results(flows),
+        booths=booth_results(flows),
+        od=od_table(flows),
+        zones=zone_results(flows),
+        history=history_table(flows),
+        priced=flows.tariff.priced_links(flows.tolls),
+        curve=curve,
+    )

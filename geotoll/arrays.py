@@ -1,0 +1,36 @@
+"""Array types, and helpers for ragged rows stored as one flat array with offsets."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Ints32 = NDArray[np.int32]
+Bools = NDArray[np.bool_]
+
+
+def offsets(counts: Ints) -> Ints:
+    """Return where each row starts, and then the total, given the rows' lengths."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def owners(starts: Ints) -> Ints:
+    """Return the row of each flat element, given the rows' offsets."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def spans(starts: Ints, stops: Ints) -> Ints:
+    """Return the ranges ``starts[i]:stops[i]``, one after the other."""
+    counts = stops - starts
+    first = offsets(counts)
+    return np.arange(first[-1]) + np.repeat(starts - first[:-1], counts)
+
+
+def totals(group: Ints, weights: Floats, size: int) -> Floats:
+    """Return the sum of the weights in each of ``size`` groups."""
+    return np.bincount(group, weights, size).astype(np.float64, copy=False)
+
+
+def ratio(top: Floats, bottom: Floats, otherwise: float | Floats = 0.0) -> Floats:
+    """Return ``top / bottom``, and ``otherwise`` where the bottom is zero."""
+    return np.where(bottom != 0, top / np.where(bottom != 0, bottom, 1.0), otherwise)

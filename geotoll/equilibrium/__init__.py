@@ -1,0 +1,1 @@
+"""Deterministic and logit equilibria, demand response, welfare and sensitivities."""

@@ -1,0 +1,189 @@
+"""One way to solve a model under any tolls, whatever its route choice."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from geotoll.arrays import Floats
+from geotoll.equilibrium.demand_curves import Curves, fixed_curves
+from geotoll.equilibrium.deterministic import solve_deterministic
+from geotoll.equilibrium.flows import Flows
+from geotoll.equilibrium.generation import Collector
+from geotoll.equilibrium.logit import solve_logit
+from geotoll.equilibrium.problem import Problem
+from geotoll.equilibrium.route_set import RouteSet
+from geotoll.model.model import Model
+from geotoll.model.route_choice import Deterministic, Logit
+from geotoll.model.tariffs import Tariff
+from geotoll.progress import Report, task
+from geotoll.routing.enumeration import all_routes
+from geotoll.routing.routes import no_routes
+
+_GENERATION = Deterministic(gap=1e-3, max_iterations=20)
+_SETTLED = 0.002  # Regeneration stops when a smaller part of the trips gains a cheaper route.
+_MOST_REGENERATIONS = 8
+
+
+class Assignment:
+    """A problem with its demand curves and, under logit, one fixed route set.
+
+    Equilibria can be compared only within one assignment: other routes give other logsums.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        choice: Deterministic | Logit,
+        route_set: RouteSet | None = None,
+        near_base: Flows | None = None,
+    ) -> None:
+        self.problem, self.choice, self.route_set = problem, choice, route_set
+        self._near_base = near_base
+
+    @cached_property
+    def base(self) -> Flows:
+        """The equilibrium under today's charges."""
+        problem, model = self.problem, self.problem.model
+        curves = fixed_curves(problem.volume) if problem.pivots else problem.curves()
+        with task("Solving the base") as report:
+            flows = self._solve(
+                curves, model.base_tariff, model.base_tolls, self._near_base, None, report
+            )
+        self._near_base = None
+        return replace(flows, curves=problem.curves(flows.cost)) if problem.pivots else flows
+
+    @cached_property
+    def curves(self) -> Curves:
+        return self.base.curves if self.problem.pivots else self.problem.curves()
+
+    @property
+    def generates_routes(self) -> bool:
+        return isinstance(self.choice, Logit) and self.choice.routes == "generated"
+
+    @property
+    def route_count(self) -> int:
+        return 0 if self.route_set is None else self.route_set.routes.size
+
+    def of(self, flows: Flows) -> "Assignment":
+        """Return the assignment that some flows of the same problem were solved on."""
+        if flows.route_set is self.route_set:
+            return self
+        other = Assignment(self.problem, self.choice, flows.route_set, self.base)
+        other.curves = flows.curves
+        return other
+
+    def solve(
+        self,
+        tariff: Tariff,
+        tolls: Floats,
+        *,
+        start: Flows | None = None,
+        gap: float | None = None,
+        report: Report | None = None,
+    ) -> Flows:
+        """Return the equilibrium under some tolls."""
+        if start is None and (self.problem.pivots or self.route_set is not None):
+            start = self.base
+        return self._solve(self.curves, tariff, tolls, start, gap, report)
+
+    def covering(self, tariff: Tariff, levels: Sequence[Floats]) -> "Assignment":
+        """Return the assignment whose routes also suit each of these tolls."""
+        if not self.generates_routes:
+            return self
+        collector, rough = self._collector(), self.problem.model.derived(_rough_assignment)
+        flows = rough.base
+        with task("Generating routes") as report:
+            for number, tolls in enumerate(levels):
+                report(number / len(levels), f"{collector.routes.size:,} routes")
+                flows = rough.solve(tariff, tolls, start=flows)
+                collector.add_used(flows)
+                if self.route_set is None:
+                    collector.add_alternatives(flows)
+        return self._with(collector, rough.base if self.route_set is None else self.base)
+
+    def settled(self, solved: Sequence[Flows]) -> tuple["Assignment", Sequence[Flows]]:
+        """Add routes until these equilibria, solved again, leave hardly any cheaper one unknown."""
+        assignment = self
+        for _ in range(_MOST_REGENERATIONS if self.generates_routes else 0):
+            collector = assignment._collector()
+            if max(collector.add_cheaper(flows) for flows in solved) <= _SETTLED:
+                break
+            assignment = assignment._with(collector, assignment.base)
+            solved = [assignment.solve(flows.tariff, flows.tolls, start=flows) for flows in solved]
+        return assignment, solved
+
+    def joined(self, others: Sequence["Assignment"]) -> "Assignment":
+        """Return the assignment with the distinct routes of the others as well."""
+        if not self.generates_routes:
+            return self
+        collector = self._collector()
+        for other in others:
+            if other.route_set is not None and other is not self:
+                collector.add_distinct(other.route_set.routes)
+        return self._with(collector, self.base)
+
+    def _collector(self) -> Collector:
+        assert isinstance(self.choice, Logit)
+        known = self.route_set.routes if self.route_set else no_routes(self.problem.pair_count)
+        return Collector(self.problem, self.choice, known)
+
+    def _with(self, collector: Collector, near_base: Flows) -> "Assignment":
+        if self.route_set is not None and collector.routes is self.route_set.routes:
+            return self
+        route_set = RouteSet(self.problem, collector.routes, collector.choice)
+        return Assignment(self.problem, self.choice, route_set, near_base)
+
+    def _solve(
+        self,
+        curves: Curves,
+        tariff: Tariff,
+        tolls: Floats,
+        start: Flows | None,
+        gap: float | None,
+        report: Report | None,
+    ) -> Flows:
+        gap, most = gap or self.choice.gap, self.choice.max_iterations
+        if self.route_set is None:
+            return solve_deterministic(
+                self.problem,
+                curves,
+                tariff,
+                tolls,
+                gap=gap,
+                max_iterations=most,
+                start=start,
+                report=report,
+            )
+        flow = None if start is None else start.pce_flow
+        return solve_logit(
+            self.route_set,
+            curves,
+            tariff,
+            tolls,
+            gap=gap,
+            max_iterations=most,
+            start=flow,
+            report=report,
+        )
+
+
+def base_assignment(model: Model) -> Assignment:
+    """Return the model's assignment; under logit, its routes suit the base."""
+    return model.derived(_base_assignment)
+
+
+def _base_assignment(model: Model) -> Assignment:
+    problem, choice = model.derived(Problem), model.route_choice
+    assignment = Assignment(problem, choice)
+    if isinstance(choice, Deterministic):
+        return assignment
+    if choice.routes == "all":
+        routes = all_routes(problem.roads, problem.pairs)
+        return Assignment(problem, choice, RouteSet(problem, routes, choice))
+    assignment = assignment.covering(model.base_tariff, [model.base_tolls])
+    return assignment.settled([assignment.base])[0]
+
+
+def _rough_assignment(model: Model) -> Assignment:
+    """A quick deterministic assignment, which gives route generation its congestion."""
+    return Assignment(model.derived(Problem), _GENERATION)

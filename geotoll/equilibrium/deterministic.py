@@ -1,0 +1,157 @@
+"""User equilibrium and system optimum, by adding shortest routes and balancing flow among them."""
+
+from time import perf_counter
+
+import numpy as np
+
+from geotoll.arrays import Floats, totals
+from geotoll.equilibrium.balancing import balance
+from geotoll.equilibrium.choices import gather
+from geotoll.equilibrium.demand_curves import Curves
+from geotoll.equilibrium.flows import Flows
+from geotoll.equilibrium.link_times import link_costs
+from geotoll.equilibrium.problem import Problem, TollGraph
+from geotoll.equilibrium.shifting import Loads
+from geotoll.model.tariffs import Tariff
+from geotoll.progress import Report, report_gap
+from geotoll.routing.routes import Routes, merge, no_routes
+
+_ROUNDING = 2e-14  # Sums of the same costs in another order differ by this much.
+
+
+class _ClassRoutes:
+    """One class's routes with their flows and fixed costs."""
+
+    def __init__(self, problem: Problem, graph: TollGraph, index: int, tolls: Floats) -> None:
+        self.graph, self._index, self._tolls = graph, index, tolls
+        self.wanted = problem.volume[index] > 0
+        self.arc_fixed = graph.fixed_costs(index, tolls)
+        self.routes, self.flow, self.fixed = no_routes(problem.pair_count), np.zeros(0), np.zeros(0)
+
+    def add(self, new: Routes, flow: Floats, keep: np.ndarray) -> None:
+        """Add routes, and drop the old ones that are not marked."""
+        fixed = self.graph.route_costs(new, self._index, None, self._tolls)
+        if self.routes.size:
+            self.routes, source = merge(self.routes, keep, new)
+            self.flow = np.concatenate([self.flow, flow])[source]
+            self.fixed = np.concatenate([self.fixed, fixed])[source]
+        else:
+            self.routes, self.flow, self.fixed = new, flow.copy(), fixed
+
+
+def solve_deterministic(
+    problem: Problem,
+    curves: Curves,
+    tariff: Tariff,
+    tolls: Floats,
+    *,
+    gap: float,
+    max_iterations: int,
+    start: Flows | None = None,
+    marginal: bool = False,
+    report: Report | None = None,
+) -> Flows:
+    """Solve to a relative gap; with ``marginal``, on marginal link times (the system optimum)."""
+    began = perf_counter()
+    graph = problem.toll_graph(tariff)
+    classes = [_ClassRoutes(problem, graph, index, tolls) for index in range(len(problem.pce))]
+    if start is None:
+        _load_empty_network(problem, curves, classes)
+    else:
+        _take_over(problem, curves, classes, start)
+
+    history: list[tuple[float, float]] = []
+    cost = np.zeros_like(problem.volume)
+    if start is not None:
+        _balance(problem, curves, classes, _loads(problem, classes, marginal), max(gap, 1e-6))
+    while True:
+        loads = _loads(problem, classes, marginal)
+        excess, size, found = 0.0, 0.0, []
+        for index, group in enumerate(classes):
+            route_cost = group.routes.sums(loads.time) + group.fixed
+            known = np.where(group.wanted, group.routes.cheapest(route_cost), 0.0)
+            below = np.where(group.wanted, known - _ROUNDING * np.abs(known), -np.inf)
+            least, new = graph.shortest(graph.arc_costs(loads.time, group.arc_fixed), below)
+            cost[index] = np.where(problem.reachable[index], least, 0.0)
+            pair = group.routes.pair
+            excess += float(group.flow @ (route_cost - np.minimum(cost[index], known)[pair]))
+            size += float(group.flow @ np.abs(route_cost))
+            found.append((new, (group.flow > 0) | (route_cost == known[pair])))
+        reached = (excess / size if size else 0.0) + _mismatch(problem, curves, classes, cost)
+        history.append((perf_counter() - began, reached))
+        if report:
+            report_gap(report, reached, gap)
+        if reached <= gap or len(history) >= max_iterations:
+            break
+        for group, (new, keep) in zip(classes, found, strict=True):
+            group.add(new, np.zeros(new.size), keep)
+        _balance(problem, curves, classes, loads, max(0.3 * gap, 0.02 * reached))
+
+    routes, route_flow = [group.routes for group in classes], [group.flow for group in classes]
+    return Flows(
+        problem,
+        curves,
+        tariff,
+        tolls,
+        routes,
+        route_flow,
+        cost,
+        loads.flow,
+        history,
+        reached <= gap,
+        marginal,
+    )
+
+
+def _load_empty_network(problem: Problem, curves: Curves, classes: list[_ClassRoutes]) -> None:
+    """Put each pair's trips on its shortest route at free flow."""
+    time = link_costs(problem.functions, np.zeros(problem.link_count), False)[0]
+    cost, found = np.zeros_like(problem.volume), []
+    for index, group in enumerate(classes):
+        arc_cost = group.graph.arc_costs(time, group.arc_fixed)
+        least, new = group.graph.shortest(arc_cost, np.where(group.wanted, np.inf, -np.inf))
+        cost[index] = np.where(group.wanted, least, 0.0)
+        found.append(new)
+    for group, new, trips in zip(classes, found, curves.at(cost)[0], strict=True):
+        group.add(new, trips[new.pair], np.zeros(0, dtype=bool))
+
+
+def _take_over(problem: Problem, curves: Curves, classes: list[_ClassRoutes], start: Flows) -> None:
+    """Start from another solution's routes, scaled to the trips where those are fixed."""
+    for index, group in enumerate(classes):
+        routes, flow = start.routes[index], start.route_flow[index]
+        if start.curves is not curves:
+            fixed = curves.rate[index] == 0
+            scaled = start.route_share(index) * curves.volume[index][routes.pair]
+            flow = np.where(fixed[routes.pair], scaled, flow)
+        group.add(routes, flow, np.zeros(0, dtype=bool))
+
+
+def _loads(problem: Problem, classes: list[_ClassRoutes], marginal: bool) -> Loads:
+    flow = np.zeros(problem.link_count)
+    for index in problem.class_order:
+        flow += problem.pce[index] * classes[index].routes.load(classes[index].flow, len(flow))
+    return Loads(problem.functions, marginal, flow, *link_costs(problem.functions, flow, marginal))
+
+
+def _mismatch(problem: Problem, curves: Curves, classes: list[_ClassRoutes], cost: Floats) -> float:
+    """Return how far the trips are from the demand at their cost, relative to all trips."""
+    if not curves.rate.any():
+        return 0.0
+    trips = np.array([totals(g.routes.pair, g.flow, problem.pair_count) for g in classes])
+    wanted = curves.at(cost)[0]
+    return float(np.abs(trips - wanted).sum() / (max(trips.sum(), wanted.sum()) or 1.0))
+
+
+def _balance(
+    problem: Problem, curves: Curves, classes: list[_ClassRoutes], loads: Loads, gap: float
+) -> None:
+    """Balance the known routes to a relative gap."""
+    routes, flows, fixed = zip(*((g.routes, g.flow, g.fixed) for g in classes), strict=True)
+    choices, places = gather(problem, curves, routes, flows, fixed)
+    paid = sum(pce * abs(g.flow @ g.fixed) for pce, g in zip(problem.pce, classes, strict=True))
+    trips = sum(pce * g.flow.sum() for pce, g in zip(problem.pce, classes, strict=True))
+    size = float(loads.flow @ loads.time + paid) or 1.0
+    balance(choices, loads, gap * size, size / (trips or 1.0))
+    for index, members, rows in places:
+        classes[index].flow[members] = choices.flow[rows] / problem.pce[index]

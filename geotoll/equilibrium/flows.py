@@ -1,0 +1,154 @@
+"""A solved equilibrium as arrays, and the figures that follow from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from geotoll.arrays import Floats, ratio, totals
+from geotoll.equilibrium.demand_curves import Curves
+from geotoll.equilibrium.link_times import link_costs, link_integrals
+from geotoll.equilibrium.problem import Problem
+from geotoll.equilibrium.route_set import RouteSet
+from geotoll.model.tariffs import Tariff
+from geotoll.routing.routes import Routes
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Route flows of every class under one set of tolls."""
+
+    problem: Problem
+    curves: Curves
+    tariff: Tariff
+    tolls: Floats
+    routes: Sequence[Routes]
+    route_flow: Sequence[Floats]
+    cost: Floats  # minutes, by class and pair: the cheapest route's, or the logsum
+    pce_flow: Floats
+    history: Sequence[tuple[float, float]]  # seconds and gap after each iteration
+    converged: bool
+    route_set: RouteSet | None = None  # under logit, the routes that all classes share
+
+    @property
+    def gap(self) -> float:
+        return self.history[-1][1]
+
+    @property
+    def seconds(self) -> float:
+        return self.history[-1][0]
+
+    @property
+    def classes(self) -> range:
+        return range(len(self.routes))
+
+    @cached_property
+    def time(self) -> Floats:
+        """Minutes on each link."""
+        return link_costs(self.problem.functions, self.pce_flow, False)[0]
+
+    @cached_property
+    def slope(self) -> Floats:
+        """The minutes that one more car adds to each link."""
+        return link_costs(self.problem.functions, self.pce_flow, False)[1]
+
+    @cached_property
+    def class_flow(self) -> Floats:
+        """Vehicles by class and link."""
+        if len(self.routes) == 1:
+            return (self.pce_flow / self.problem.pce[0])[None]
+        return np.array([self.load(c, self.route_flow[c]) for c in self.classes])
+
+    @cached_property
+    def flow(self) -> Floats:
+        """Vehicles on each link."""
+        return self.pce_flow if (self.problem.pce == 1).all() else self.class_flow.sum(axis=0)
+
+    @cached_property
+    def trips(self) -> Floats:
+        """Vehicles by class and pair."""
+        size = self.problem.pair_count
+        return np.array(
+            [totals(self.routes[c].pair, self.route_flow[c], size) for c in self.classes]
+        )
+
+    @cached_property
+    def payments(self) -> Sequence[sparse.csr_array]:
+        """For each class, how many times each route pays each booth's toll."""
+        return self.payments_under(self.tariff)
+
+    def payments_under(self, tariff: Tariff) -> Sequence[sparse.csr_array]:
+        """Return the `payments` that the same routes would make under another tariff."""
+        if self.route_set is not None:
+            return [self.route_set.payments(tariff)] * len(self.routes)
+        return [self.problem.toll_graph(tariff).payments(routes) for routes in self.routes]
+
+    @cached_property
+    def route_toll(self) -> Sequence[Floats]:
+        """For each class, the money that a vehicle pays on each route."""
+        return [self.problem.toll_factor[c] * (self.payments[c] @ self.tolls) for c in self.classes]
+
+    @cached_property
+    def booth_flow(self) -> Floats:
+        """Payments of the toll, by class and booth."""
+        return np.array([self.route_flow[c] @ self.payments[c] for c in self.classes])
+
+    @property
+    def booth_revenue(self) -> Floats:
+        return self.tolls * (self.problem.toll_factor @ self.booth_flow)
+
+    @property
+    def revenue(self) -> float:
+        return float(self.booth_revenue.sum())
+
+    @property
+    def travel_time(self) -> float:
+        """Vehicle-minutes, without those of the background flow."""
+        return float(self.flow @ self.time)
+
+    @cached_property
+    def surplus(self) -> Floats:
+        """Consumer surplus in money, by class and pair."""
+        return self.curves.surplus(self.cost) / self.problem.minutes_per_money[:, None]
+
+    @property
+    def welfare(self) -> float:
+        return float(self.surplus.sum()) + self.revenue
+
+    @property
+    def beckmann(self) -> float:
+        """The links' time integrals, plus tolls and distance costs, in car-minutes."""
+        problem = self.problem
+        paid = problem.toll_minutes * (self.booth_flow @ self.tolls)
+        driven = (self.class_flow * problem.distance_minutes).sum(axis=1)
+        timed = link_integrals(problem.functions, self.pce_flow).sum()
+        return float(timed + problem.pce @ (paid + driven))
+
+    def sums(self, index: int, link_values: Floats) -> Floats:
+        """Add up a link quantity along each of a class's routes."""
+        return (self.routes[index] if self.route_set is None else self.route_set.trie).sums(
+            link_values
+        )
+
+    def load(self, index: int, route_values: Floats) -> Floats:
+        """Add up a quantity of a class's routes on each link."""
+        routes = self.routes[index] if self.route_set is None else self.route_set.trie
+        return routes.load(route_values, self.problem.link_count)
+
+    def route_cost(self, index: int) -> Floats:
+        """Return a class's cost in minutes on each route."""
+        problem = self.problem
+        driving = self.sums(index, self.time + problem.distance_minutes[index])
+        return driving + problem.minutes_per_money[index] * self.route_toll[index]
+
+    def route_share(self, index: int) -> Floats:
+        """Return each route's part of its pair's trips; without trips, the cheapest has it all."""
+        routes, pair = self.routes[index], self.routes[index].pair
+        cost = self.route_cost(index)
+        if self.route_set is not None:
+            cost[np.isinf(self.route_set.log_size[index])] = np.inf
+        best = (cost == routes.cheapest(cost)[pair]).astype(float)
+        fallback = best / totals(pair, best, self.problem.pair_count)[pair]
+        return ratio(self.route_flow[index], self.trips[index][pair], fallback)

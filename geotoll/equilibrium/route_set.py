@@ -1,0 +1,42 @@
+"""The fixed set of routes that logit drivers choose from."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from geotoll.equilibrium.problem import Problem
+from geotoll.model.route_choice import Logit
+from geotoll.model.tariffs import Tariff
+from geotoll.routing.overlap import path_sizes
+from geotoll.routing.routes import Routes
+from geotoll.routing.trie import RouteTrie
+
+
+class RouteSet:
+    """Routes shared by all classes, with what no toll or flow changes about them."""
+
+    def __init__(self, problem: Problem, routes: Routes, choice: Logit) -> None:
+        self.problem, self.routes, self.choice = problem, routes, choice
+        self.pair = routes.pair
+        self.trie = RouteTrie(routes)
+        self.distance_minutes = np.array([self.trie.sums(row) for row in problem.distance_minutes])
+        self._payments: WeakKeyDictionary[Tariff, sparse.csr_array] = WeakKeyDictionary()
+
+        # The logarithm of each route's path size, by class; minus infinity where it is closed.
+        sizes = {}
+        for closed in problem.model.closed:
+            if closed.tobytes() not in sizes:
+                usable = self.trie.sums(closed.astype(float)) == 0
+                corrected = choice.overlap == "path-size"
+                size = path_sizes(routes, problem.free_flow, usable) if corrected else usable * 1.0
+                sizes[closed.tobytes()] = np.log(
+                    size, out=np.full(len(size), -np.inf), where=usable
+                )
+        self.log_size = np.array([sizes[closed.tobytes()] for closed in problem.model.closed])
+
+    def payments(self, tariff: Tariff) -> sparse.csr_array:
+        """Return how many times each route pays each booth's toll."""
+        if tariff not in self._payments:
+            self._payments[tariff] = self.problem.toll_graph(tariff).payments(self.routes)
+        return self._payments[tariff]

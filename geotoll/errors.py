@@ -1,0 +1,87 @@
+"""What geotoll raises, and how it warns."""
+
+import difflib
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+logger = logging.getLogger("geotoll")
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message gives the place, the cause and a remedy."""
+
+
+def warn(message: str) -> str:
+    """Log a warning and return it, so that the caller can keep it with its results."""
+    logger.warning(message)
+    return message
+
+
+@contextmanager
+def recorded() -> Iterator[list[str]]:
+    """Collect the warnings of this context in a list, as well as logging them."""
+    messages: list[str] = []
+
+    def record(entry: logging.LogRecord) -> bool:
+        messages.append(entry.getMessage())
+        return True
+
+    logger.addFilter(record)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(record)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Log no warnings inside this context."""
+    was, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file or key in front of the message of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listing(items: Iterable[object], limit: int = 8) -> str:
+    """Join items for a message, cutting a long list short."""
+    names = [str(item) for item in items]
+    more = f" and {len(names) - limit:,} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
+
+
+def counted(number: float, noun: str) -> str:
+    """Return '1 link' or '1,200 links'."""
+    text = f"{number:,.0f}" if number >= 10 else f"{number:.3g}"
+    return f"{text} {noun}" if text == "1" else f"{text} {noun}s"
+
+
+def suggestion(wrong: object, choices: Iterable[object]) -> str:
+    """Return a sentence naming the nearest choice, or the choices if none is near."""
+    names = [str(choice) for choice in choices]
+    by_case = {name.lower(): name for name in names}
+    near = difflib.get_close_matches(str(wrong).lower(), by_case, n=1)
+    return f"Did you mean '{by_case[near[0]]}'?" if near else f"Choose from: {listing(names, 14)}."
+
+
+def require(condition: object, message: str) -> None:
+    """Raise an input error unless the condition holds."""
+    if not condition:
+        raise InputError(message)
+
+
+def require_choice(key: str, value: object, choices: Iterable[object]) -> None:
+    """Raise an input error unless the value is one of the choices."""
+    known = list(choices)
+    if value not in known:
+        raise InputError(f"{key} cannot be {value!r}. {suggestion(value, known)}")

@@ -1,0 +1,1 @@
+"""Validated, immutable inputs: network, zones, demand, classes and charges."""

@@ -1,0 +1,67 @@
+"""Trips between zones, and how they respond to cost."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
+
+import pandas as pd
+
+from geotoll.errors import require, require_choice
+
+Response = Literal["fixed", "linear", "exponential", "power"]
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Vehicles an hour between zones, as a function of a trip's cost ``S`` in money.
+
+    Parameters
+    ----------
+    table
+        ``origin``, ``destination`` and ``trips``; for a linear response also ``slope``.
+        It may be left out when every class has its own.
+    response
+        ``fixed``; ``linear``: ``max(0, trips - slope * S)``; ``exponential``:
+        ``trips * exp(sensitivity * (S - S_base))``; or ``power``:
+        ``trips * (S / S_base) ** elasticity``.
+    sensitivity
+        Of the exponential response, per unit of money; negative.
+    elasticity
+        Of the power response; negative.
+    pivot
+        If false, the exponential response is ``trips * exp(sensitivity * S)``, and the base
+        no longer reproduces the table.
+    synthetic
+        Marks trips that were modelled or made up, not observed, in every output. A table from
+        `gravity` is marked already.
+    """
+
+    table: pd.DataFrame | None = None
+    _: KW_ONLY
+    response: Response = "fixed"
+    sensitivity: float | None = None
+    elasticity: float | None = None
+    pivot: bool = True
+    synthetic: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("response", self.response, get_args(Response))
+        for key, response in (("sensitivity", "exponential"), ("elasticity", "power")):
+            value = getattr(self, key)
+            if self.response == response:
+                require(
+                    value is not None and -math.inf < value <= 0,
+                    f"the {response} response needs a negative {key}, such as -0.3; "
+                    f"it is {'missing' if value is None else value}.",
+                )
+            else:
+                require(value is None, f'{key} only applies with response = "{response}". Set it.')
+        require(
+            self.pivot or self.response != "power",
+            "the power response always pivots on the base. Remove pivot = false.",
+        )
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the number of trips ignores their cost."""
+        return self.response == "fixed" or 0 in (self.sensitivity, self.elasticity)

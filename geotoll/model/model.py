@@ -1,0 +1,125 @@
+"""Everything that decides how traffic responds to a toll."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from geotoll.arrays import Floats
+from geotoll.errors import counted, listing, located, require, warn
+from geotoll.model.charges import Charge
+from geotoll.model.classes import VehicleClass
+from geotoll.model.demand import Demand
+from geotoll.model.network import Network
+from geotoll.model.route_choice import Deterministic, Logit
+from geotoll.model.tariffs import Tariff, no_tariff
+from geotoll.model.trips import gather_trips
+
+Derived = TypeVar("Derived")
+
+SYNTHETIC_NOTE = (
+    "The demand is synthetic: modelled, not observed. The results show how the model behaves "
+    "and are no forecast."
+)
+
+
+class Model:
+    """A network, its demand and its drivers. It never changes once made.
+
+    Parameters
+    ----------
+    network
+        The roads, with zones if the demand names zones.
+    demand
+        The trips and their response to cost. A plain table is fixed demand.
+    classes
+        One class by default, for which a minute is one unit of money.
+    route_choice
+        `Deterministic` (the default) or `Logit`.
+    base
+        Today's charge, with its toll. Demand pivots on it, and schemes are compared with it.
+    currency
+        A label for money in the outputs.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        demand: Demand | pd.DataFrame,
+        classes: Sequence[VehicleClass] | None = None,
+        *,
+        route_choice: Deterministic | Logit | None = None,
+        base: Charge | None = None,
+        currency: str = "",
+    ) -> None:
+        self.network = network
+        self.demand = demand if isinstance(demand, Demand) else Demand(demand)
+        self.classes = tuple(classes or [VehicleClass()])
+        self.route_choice = route_choice or Deterministic()
+        self.base = base
+        self.currency = currency
+        self._derived: dict[Any, Any] = {}
+
+        names = pd.Index([group.name.lower() for group in self.classes])
+        require(
+            names.is_unique,
+            f"two classes are named {listing(names[names.duplicated()])}. Give each its own name.",
+        )
+        self.trips = gather_trips(network, self.demand, self.classes)
+        self.closed = np.zeros((len(self.classes), len(network)), dtype=bool)
+        for index, group in enumerate(self.classes):
+            with located(f"class '{group.name}'"):
+                require(
+                    not group.distance_cost or network.length.any(),
+                    "it has a distance_cost, but the links have no length. Add a length column.",
+                )
+                if group.closed is not None:
+                    self.closed[index] = network.select(group.closed)
+        with located("base"):
+            self.base_tariff, self.base_tolls = self.priced(base)
+
+        tables = [self.demand.table, *(group.demand for group in self.classes)]
+        self.synthetic = self.demand.synthetic or any(
+            table is not None and table.attrs.get("synthetic", False) for table in tables
+        )
+        inherited = [
+            note for table in tables if table is not None for note in table.attrs.get("notes", ())
+        ]
+        self.notes = (*self._demand_notes(), *inherited, *network.notes)
+
+    def tariff(self, charge: Charge) -> Tariff:
+        """Lay a charge on the network."""
+        starts = self.trips.zone_nodes[np.unique(self.trips.origin)]
+        return charge.tariff(self.network, starts)
+
+    def priced(self, charge: Charge | None) -> tuple[Tariff, Floats]:
+        """Return the tariff and the tolls of a charge whose levels are given."""
+        if charge is None:
+            return no_tariff(self.network), np.zeros(0)
+        tariff = self.tariff(charge)
+        return tariff, charge.tolls(tariff)
+
+    def derived(self, build: Callable[["Model"], Derived]) -> Derived:
+        """Return ``build(self)``, computed once: solvers keep their graphs here."""
+        if build not in self._derived:
+            self._derived[build] = build(self)
+        return self._derived[build]
+
+    def __repr__(self) -> str:
+        trips = counted(self.trips.volume.sum(), "synthetic trip" if self.synthetic else "trip")
+        return f"<Model: {counted(len(self.network), 'link')}, {trips}, {self.route_choice}>"
+
+    def _demand_notes(self) -> list[str]:
+        notes = [SYNTHETIC_NOTE] if self.synthetic else []
+        if self.trips.repeated:
+            notes.append(
+                f"The demand repeats a pair in {counted(self.trips.repeated, 'row')}; "
+                "their trips were added together."
+            )
+        if inner := self.trips.volume[:, self.trips.origin == self.trips.destination].sum():
+            notes.append(
+                f"The demand has {counted(inner, 'trip')} within a zone: counted among the "
+                "trips, but on no link and at no cost."
+            )
+        return [warn(note) for note in notes]

@@ -1,0 +1,199 @@
+"""The road network."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotoll.arrays import Bools, Ints
+from geotoll.errors import InputError, counted, listing, require
+from geotoll.model import columns
+from geotoll.model.connectors import attach_zones
+from geotoll.model.geometry import lengths_km
+from geotoll.model.link_functions import pack_functions
+from geotoll.model.selection import Where, select
+
+
+class Network:
+    """Directed links between nodes, and optionally zones. It never changes once made.
+
+    Parameters
+    ----------
+    links
+        One row a direction, with ``from``, ``to``, ``free_flow_time`` (minutes) and ``capacity``
+        (vehicles an hour) or ``coefficient``. Other columns are kept for selectors and outputs.
+    nodes
+        ``node_id``, and optionally points and ``through`` (false where routes may only start or
+        end). Links without geometry become straight lines between their nodes.
+    zones
+        ``zone_id`` and the ``node_id`` where its trips start and end; `connect` makes them.
+        Without zones, demand names nodes.
+    attribution
+        The credit that the data's licence asks for; every output carries it.
+    notes
+        Warnings from reading, repeated in the results.
+    """
+
+    def __init__(
+        self,
+        links: pd.DataFrame,
+        nodes: pd.DataFrame | None = None,
+        *,
+        zones: pd.DataFrame | None = None,
+        attribution: str = "",
+        notes: Iterable[str] = (),
+    ) -> None:
+        require(len(links), "the network has no links. Give it at least one row.")
+        columns.require_columns(links, "from", "to", "free_flow_time")
+        self.attribution = attribution
+        self.notes = tuple(notes)
+        self.functions = pack_functions(links)
+
+        ends = np.concatenate([columns.ids(links, end).to_numpy(object) for end in ("from", "to")])
+        self._nodes = _node_table(nodes, columns.as_ids(ends))
+        self.node_ids = pd.Index(self._nodes["node_id"])
+        self.tail, self.head = columns.positions(self.node_ids, ends).reshape(2, -1)
+        self.through: Bools = self._nodes["through"].to_numpy(bool, copy=True)
+
+        self._links = self._link_table(links)
+        self.link_ids = pd.Index(self._links["link_id"])
+        self.length = self._links["length"].to_numpy(np.float64, copy=True)
+        self.connector: Bools = self._links["connector"].to_numpy(bool, copy=True)
+
+        self._zones = None if zones is None else self._zone_table(zones)
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """A copy of the links: a GeoDataFrame if the network has coordinates."""
+        return self._links.copy(deep=False)
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """A copy of the nodes."""
+        return self._nodes.copy(deep=False)
+
+    @property
+    def zones(self) -> pd.DataFrame | None:
+        """A copy of the zones, or None if demand names nodes."""
+        return None if self._zones is None else self._zones.copy(deep=False)
+
+    @property
+    def crs(self) -> Any:
+        """The coordinate reference system, or None if the network cannot be put on a map."""
+        return self._links.crs if isinstance(self._links, gpd.GeoDataFrame) else None
+
+    def connect(
+        self,
+        zones: gpd.GeoDataFrame | None = None,
+        *,
+        count: int | None = None,
+        split_above: float | None = None,
+        connectors: int = 4,
+    ) -> "Network":
+        """Return the network with zones joined to its streets.
+
+        Parameters
+        ----------
+        zones
+            Polygons or points in any CRS, with ``zone_id`` and optionally ``name`` and
+            ``population``, as `read_zones` returns them.
+        count
+            Instead of ``zones``, make this many from the streets.
+        split_above
+            Split polygons into parts of about this population at most.
+        connectors
+            How many street nodes each zone is joined to.
+        """
+        require(self._zones is None, "the network has zones already. Connect the one without.")
+        require(
+            self.crs is not None,
+            "zones need a network with coordinates. Give it nodes and a crs, or leave the zones "
+            "out and name nodes in the demand.",
+        )
+        links, nodes, parts, notes = attach_zones(
+            self._links, self._nodes, zones, count, split_above, connectors
+        )
+        return Network(
+            links, nodes, zones=parts, attribution=self.attribution, notes=[*self.notes, *notes]
+        )
+
+    def with_links(self, links: pd.DataFrame) -> "Network":
+        """Return the network with an edited link table in place of its own."""
+        return Network(
+            links, self._nodes, zones=self._zones, attribution=self.attribution, notes=self.notes
+        )
+
+    def select(self, where: Where | None) -> Bools:
+        """Mark the links that match a selector. Connectors never do, and no match is an error."""
+        return select(self._links, where)
+
+    def find_links(self, link_ids: Iterable[Any]) -> Ints:
+        """Return the row of each link id."""
+        wanted = list(link_ids)
+        found = columns.positions(self.link_ids, wanted)
+        if unknown := [link for link, row in zip(wanted, found, strict=True) if row < 0]:
+            raise InputError(
+                f"no link has the id {listing(unknown)}. Use the network's link_id values, "
+                f"such as {listing(self.link_ids[:3])}."
+            )
+        return found
+
+    def __len__(self) -> int:
+        return len(self.tail)
+
+    def __repr__(self) -> str:
+        zones = "" if self._zones is None else f", {counted(len(self._zones), 'zone')}"
+        return (
+            f"<Network: {counted(len(self), 'link')}, {counted(len(self.through), 'node')}{zones}>"
+        )
+
+    def _link_table(self, links: pd.DataFrame) -> pd.DataFrame:
+        table = links.copy(deep=False)
+        table["from"], table["to"] = self.node_ids[self.tail], self.node_ids[self.head]
+        named = "link_id" in links
+        table["link_id"] = (
+            columns.ids(links, "link_id", unique=True) if named else np.arange(1, len(links) + 1)
+        )
+        table["connector"] = columns.numbers(links, "connector", default=0.0) > 0
+        if not _is_spatial(table) and _is_spatial(self._nodes):
+            xy = shapely.get_coordinates(self._nodes.geometry.to_numpy())
+            lines = shapely.linestrings(np.stack([xy[self.tail], xy[self.head]], axis=1))
+            table = gpd.GeoDataFrame(table, geometry=lines, crs=self._nodes.crs)
+        length = columns.numbers(links, "length", default=np.nan)
+        if (unknown := np.isnan(length)).any():
+            length[unknown] = lengths_km(table.geometry[unknown]) if _is_spatial(table) else 0.0
+        table["length"] = length
+        first = ["link_id", "from", "to"]
+        return table[first + [name for name in table if name not in first]].reset_index(drop=True)
+
+    def _zone_table(self, zones: pd.DataFrame) -> pd.DataFrame:
+        table = zones.copy(deep=False)
+        table["zone_id"] = columns.ids(zones, "zone_id", unique=True)
+        unknown = columns.positions(self.node_ids, columns.ids(zones, "node_id")) < 0
+        columns.refuse_rows(zones, unknown, "node_id", "The network has no such node.")
+        return table.reset_index(drop=True)
+
+
+def _is_spatial(table: pd.DataFrame) -> bool:
+    return isinstance(table, gpd.GeoDataFrame) and table.crs is not None
+
+
+def _node_table(nodes: pd.DataFrame | None, link_ends: pd.Index) -> pd.DataFrame:
+    if nodes is None:
+        return pd.DataFrame({"node_id": link_ends.unique().sort_values(), "through": True})
+    table = nodes.copy(deep=False)
+    known = columns.ids(nodes, "node_id", unique=True)
+    table["node_id"] = known
+    table["through"] = columns.numbers(nodes, "through", default=1.0) > 0
+    if (unknown := columns.positions(known, link_ends) < 0).any():
+        raise InputError(
+            f"links end at nodes that the node table lacks: "
+            f"{listing(link_ends[unknown].unique())}. Add them to it."
+        )
+    if _is_spatial(table):
+        wrong = (table.geom_type != "Point") | table.is_empty
+        columns.refuse_rows(table, wrong.to_numpy(), "node_id", "Give that node one point.")
+    return table.reset_index(drop=True)

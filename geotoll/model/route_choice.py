@@ -1,0 +1,69 @@
+"""How drivers choose among routes."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from geotoll.errors import require, require_choice
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Convergence:
+    gap: float
+    max_iterations: int = 500
+
+    def __post_init__(self) -> None:
+        require(0 < self.gap < 1, f"gap is {self.gap}. Give a small positive number, such as 1e-8.")
+        require(self.max_iterations >= 1, "max_iterations must be at least 1.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Deterministic(_Convergence):
+    """Everyone takes a cheapest route (Wardrop's user equilibrium).
+
+    Parameters
+    ----------
+    gap
+        The relative gap at which a solve has converged.
+    max_iterations
+        The number of shortest-path passes after which it gives up.
+    """
+
+    gap: float = 1e-10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Logit(_Convergence):
+    """Route shares follow ``exp(-dispersion * cost in minutes)`` (stochastic user equilibrium).
+
+    Parameters
+    ----------
+    dispersion
+        Per minute. The larger it is, the more surely drivers take the cheapest route.
+    routes
+        A ``generated`` set, or ``all`` routes without loops (small networks only).
+    overlap
+        With ``path-size``, routes that share links count as less than separate choices.
+    effort
+        Multiplies the work spent on generating routes.
+    gap
+        The relative difference between flows and their reloading at which a solve has converged.
+    max_iterations
+        The number of Newton steps after which it gives up.
+    """
+
+    dispersion: float
+    routes: Literal["generated", "all"] = "generated"
+    overlap: Literal["path-size", "none"] = "path-size"
+    effort: float = 1.0
+    gap: float = 1e-8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            0 < self.dispersion < math.inf,
+            f"dispersion is {self.dispersion}. Give a positive number a minute, such as 0.3.",
+        )
+        require(0 < self.effort <= 100, f"effort is {self.effort}. Keep it above 0, up to 100.")
+        require_choice("routes", self.routes, ["generated", "all"])
+        require_choice("overlap", self.overlap, ["path-size", "none"])

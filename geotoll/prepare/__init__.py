@@ -1,0 +1,1 @@
+"""From raw data to model inputs: road defaults, cleaning and synthetic demand."""

@@ -1,0 +1,43 @@
+"""What every design method returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from geotoll.arrays import Floats
+from geotoll.equilibrium.assignment import Assignment
+from geotoll.equilibrium.flows import Flows
+from geotoll.model.tariffs import Tariff
+
+Status = Literal["optimal", "local", "time-limit", "evaluated", "infeasible"]
+
+
+class CurvePoint(NamedTuple):
+    """One point of a scan of a single toll level."""
+
+    toll: float
+    revenue: float
+    welfare: float
+    travel_time: float
+    trips: float
+    payments: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Tolls, and what is known of how good they are. Their figures come from a replay."""
+
+    assignment: Assignment
+    tariff: Tariff
+    tolls: Floats
+    status: Status
+    near: Flows | None = None  # flows for the replay to start from
+    level: float | None = None  # when one level serves all booths
+    bound: float | None = None
+    evaluations: int = 0
+    seconds: float = 0.0
+    booth_cost: float = 0.0
+    curve: tuple[CurvePoint, ...] = ()
+    notes: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)  # more figures for the summary
+    refit: Callable[[Assignment], "Outcome"] | None = None  # continues on another route set

@@ -1,0 +1,1 @@
+"""The best toll levels for a given set of booths."""

@@ -1,0 +1,54 @@
+"""Tables of points, and the node files of networks."""
+
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geotoll.errors import InputError, located
+from geotoll.model import columns
+from geotoll.readers import tntp
+from geotoll.readers.layer import read_layer, with_crs
+from geotoll.readers.table import plain, read_table
+
+_ALIASES = {
+    **dict.fromkeys(["lon", "longitude", "x_coord"], "x"),
+    **dict.fromkeys(["lat", "latitude", "y_coord"], "y"),
+}
+_NODE_IDS = ["node_id", "node", "id", "n"]
+
+
+def is_table(source: str | Path) -> bool:
+    """Whether the file is a plain table and no GIS layer."""
+    return Path(source).suffix.lower() in (".csv", ".tsv", ".txt")
+
+
+def read_points(source: str | Path, *, crs: Any = None) -> gpd.GeoDataFrame:
+    """Read a table with ``x`` and ``y``. Its CRS is None if it cannot be told."""
+    table = read_table(source, ["x", "y"], optional=["through"], aliases=_ALIASES)
+    with located(source):
+        return _as_points(table, crs)
+
+
+def read_nodes(source: str | Path, *, crs: Any = None) -> gpd.GeoDataFrame:
+    """Read nodes from a table, a TNTP node file or a point layer."""
+    if Path(source).suffix.lower() == ".tntp":
+        table = tntp.read_nodes(Path(source))
+        with located(source):
+            nodes = _as_points(table, crs)
+    else:
+        nodes = read_points(source, crs=crs) if is_table(source) else read_layer(source, crs=crs)
+    present = {plain(name): name for name in nodes}
+    with located(source):
+        if not (found := [present[name] for name in _NODE_IDS if name in present]):
+            raise InputError("no column holds the nodes' ids. Name it node_id.")
+        nodes = nodes.rename(columns={found[0]: "node_id"})
+        nodes["node_id"] = columns.ids(nodes, "node_id", unique=True)
+    return nodes
+
+
+def _as_points(table: pd.DataFrame, crs: Any) -> gpd.GeoDataFrame:
+    x, y = (columns.numbers(table, axis, signed=True) for axis in "xy")
+    points = gpd.GeoDataFrame(table.drop(columns=["x", "y"]), geometry=gpd.points_from_xy(x, y))
+    return with_crs(points, crs)

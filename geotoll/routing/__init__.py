@@ -1,0 +1,1 @@
+"""Graphs, compiled shortest paths and the route store."""

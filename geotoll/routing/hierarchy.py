@@ -1,0 +1,158 @@
+"""A customizable contraction hierarchy (Dibbelt, Strasser and Wagner).
+
+The vertices are ranked once, and edges added as Gaussian elimination would. Any arc costs,
+negative ones included, can then be applied in one pass, after which every shortest path climbs
+the ranks and then descends them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from geotoll.arrays import Floats, Ints, Ints32, offsets, owners
+from geotoll.compiled import allocating_kernel, kernel
+from geotoll.routing.graph import Graph
+
+
+class Hierarchy(NamedTuple):
+    """Vertices go by rank. Edge ``e`` is two shortcuts: ``2e`` climbs, ``2e + 1`` descends."""
+
+    rank: Ints  # of each vertex of the graph
+    first_up: Ints  # vertex v has edges first_up[v]:first_up[v + 1], sorted by upper end
+    upper: Ints32  # the lowest upper end is v's parent, and the others are its ancestors
+    lower: Ints32
+    first_down: Ints
+    down_edge: Ints32  # the edges again, sorted by upper end
+    depth: Ints32
+    shortcut: Ints  # of each arc of the graph
+
+
+class Metric(NamedTuple):
+    """The shortcuts' costs. A shortcut is two others in a row, or (-1, an arc of the graph)."""
+
+    cost: Floats
+    halves: Ints32
+
+
+def contract(graph: Graph) -> Hierarchy:
+    """Rank the vertices and add the edges that the ranking calls for."""
+    rank = _minimum_degree(graph)
+    tail, head = rank[graph.tail], rank[graph.head]
+    keys = np.minimum(tail, head) * graph.size + np.maximum(tail, head)
+    low, high = np.divmod(np.unique(keys), graph.size)
+    first_up, upper, depth = _fill(offsets(np.bincount(low, minlength=graph.size)), high)
+    lower = owners(first_up)
+    edges = np.sort(lower * graph.size + upper)
+    upper = (edges % graph.size).astype(np.int32)
+    return Hierarchy(
+        rank=rank,
+        first_up=first_up,
+        upper=upper,
+        lower=lower.astype(np.int32),
+        first_down=offsets(np.bincount(upper, minlength=graph.size)),
+        down_edge=np.argsort(upper, kind="stable").astype(np.int32),
+        depth=depth,
+        shortcut=2 * np.searchsorted(edges, keys) + (tail > head),
+    )
+
+
+def customize(hierarchy: Hierarchy, arc_cost: Floats) -> Metric:
+    """Apply arc costs; an infinite cost closes the arc."""
+    count = 2 * len(hierarchy.upper)
+    metric = Metric(np.full(count, np.inf), np.empty((count, 2), np.int32))
+    _customize(hierarchy, arc_cost, metric.cost, metric.halves, np.zeros_like(hierarchy.depth))
+    return metric
+
+
+def _minimum_degree(graph: Graph) -> Ints:
+    """Borrow SuperLU's fill-reducing order by factorising a matrix of the graph's shape."""
+    shape = (graph.size, graph.size)
+    arcs = sparse.coo_array((np.ones(len(graph.tail)), (graph.tail, graph.head)), shape=shape)
+    both = (arcs + arcs.T).tocsc()
+    matrix = (sparse.diags_array(both.sum(axis=0) + 1.0) - both).tocsc()
+    options = {"SymmetricMode": True}
+    factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=1, options=options)
+    return factors.perm_c.astype(np.int64)
+
+
+@allocating_kernel
+def _fill(first_edge: Ints, high: Ints) -> tuple[Ints, Ints32, Ints32]:
+    """Eliminate in rank order: a vertex inherits the upper neighbours of its children."""
+    size = len(first_edge) - 1
+    first_up = np.zeros(size + 1, np.int64)
+    upper = np.empty(len(high) + size, np.int32)
+    # Vertex numbers are stored plus one, so that zero means none.
+    child, sibling = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    seen_by, parent = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    count = 0
+    for vertex in range(size):
+        if count + size > len(upper):
+            upper = grown(upper, count + size)
+        seen_by[vertex] = vertex + 1
+        for edge in range(first_edge[vertex], first_edge[vertex + 1]):
+            seen_by[high[edge]] = vertex + 1
+            upper[count] = high[edge]
+            count += 1
+        below = child[vertex]
+        while below:
+            for edge in range(first_up[below - 1], first_up[below]):
+                if seen_by[upper[edge]] != vertex + 1:
+                    seen_by[upper[edge]] = vertex + 1
+                    upper[count] = upper[edge]
+                    count += 1
+            below = sibling[below - 1]
+        first_up[vertex + 1] = count
+        lowest = size
+        for edge in range(first_up[vertex], count):
+            lowest = min(lowest, upper[edge])
+        if lowest < size:
+            parent[vertex] = lowest + 1
+            sibling[vertex], child[lowest] = child[lowest], vertex + 1
+
+    depth = np.zeros(size, np.int32)
+    for vertex in range(size - 1, -1, -1):
+        if parent[vertex]:
+            depth[vertex] = depth[parent[vertex] - 1] + 1
+    return first_up, upper[:count], depth
+
+
+@allocating_kernel
+def grown(items: Ints32, least: int) -> Ints32:
+    """Return a copy with room for twice ``least`` items."""
+    larger = np.empty(2 * least, np.int32)
+    for index in range(len(items)):
+        larger[index] = items[index]
+    return larger
+
+
+@kernel
+def _customize(
+    hierarchy: Hierarchy, arc_cost: Floats, cost: Floats, halves: Ints32, edge_to: Ints32
+) -> None:
+    first_up, upper = hierarchy.first_up, hierarchy.upper
+    for arc in range(len(arc_cost)):
+        shortcut = hierarchy.shortcut[arc]
+        if arc_cost[arc] < cost[shortcut]:
+            cost[shortcut] = arc_cost[arc]
+            halves[shortcut, 0], halves[shortcut, 1] = -1, arc
+
+    # When a vertex's turn comes, the edges of all lower vertices are final.
+    for vertex in range(len(edge_to)):
+        for edge in range(first_up[vertex], first_up[vertex + 1]):
+            edge_to[upper[edge]] = edge
+        for index in range(hierarchy.first_down[vertex], hierarchy.first_down[vertex + 1]):
+            near = hierarchy.down_edge[index]
+            near_up, near_down = cost[2 * near], cost[2 * near + 1]
+            for far in range(near + 1, first_up[hierarchy.lower[near] + 1]):
+                edge = edge_to[np.uint32(upper[np.uint32(far)])]
+                up, down = np.uint32(2 * edge), np.uint32(2 * edge + 1)
+                climb = near_down + cost[np.uint32(2 * far)]
+                if climb < cost[up]:
+                    cost[up] = climb
+                    halves[up, 0], halves[up, 1] = 2 * near + 1, 2 * far
+                descend = cost[np.uint32(2 * far + 1)] + near_up
+                if descend < cost[down]:
+                    cost[down] = descend
+                    halves[down, 0], halves[down, 1] = 2 * far + 1, 2 * near

@@ -1,0 +1,138 @@
+"""The route store: the routes of all origin-destination pairs in three flat arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geotoll.arrays import Bools, Floats, Ints, Ints32, offsets, owners
+from geotoll.compiled import allocating_kernel, kernel
+
+
+class Routes(NamedTuple):
+    """Routes grouped by pair."""
+
+    first: Ints  # pair p has routes first[p]:first[p + 1]
+    start: Ints  # route r drives links[start[r]:start[r + 1]]
+    links: Ints32
+
+    @property
+    def size(self) -> int:
+        """The number of routes."""
+        return len(self.start) - 1
+
+    @property
+    def pair(self) -> Ints:
+        """The pair of each route."""
+        return owners(self.first)
+
+    def sums(self, link_values: Floats) -> Floats:
+        """Add up a link quantity along each route."""
+        return _sums(self.start, self.links, link_values)
+
+    def load(self, route_values: Floats, link_count: int) -> Floats:
+        """Add up a route quantity on each link."""
+        return _load(self.start, self.links, route_values, link_count)
+
+    def cheapest(self, route_costs: Floats) -> Floats:
+        """Return each pair's lowest route cost; infinite for a pair without routes."""
+        return _cheapest(self.first, route_costs)
+
+    def matrix(self, link_count: int) -> sparse.csr_array:
+        """Return the routes-by-links incidence matrix."""
+        parts = np.ones(len(self.links)), self.links.copy(), self.start.copy()
+        return sparse.csr_array(parts, shape=(self.size, link_count))
+
+    def only(self, keep: Bools) -> "Routes":
+        """Return the marked routes."""
+        return merge(self, keep, no_routes(len(self.first) - 1))[0]
+
+
+def no_routes(pair_count: int) -> Routes:
+    """Return an empty store."""
+    return Routes(np.zeros(pair_count + 1, np.int64), np.zeros(1, np.int64), np.zeros(0, np.int32))
+
+
+def from_counts(route_counts: Ints, link_counts: Ints, links: Ints32) -> Routes:
+    """Return a store, given the routes of each pair and the links of each route."""
+    return Routes(offsets(route_counts), offsets(link_counts), links)
+
+
+def merge(old: Routes, keep: Bools, new: Routes) -> tuple[Routes, Ints]:
+    """Join the marked old routes and all new ones.
+
+    Also returns where each route came from, counting the old routes and then the new.
+    """
+    kept = int(np.count_nonzero(keep)) + new.size
+    merged = Routes(
+        np.zeros_like(old.first),
+        np.zeros(kept + 1, np.int64),
+        np.empty(len(old.links) + len(new.links), np.int32),
+    )
+    source = np.empty(kept, np.int64)
+    _merge(old, keep, new, merged, source)
+    return merged._replace(links=merged.links[: merged.start[-1]]), source
+
+
+@allocating_kernel
+def _sums(start: Ints, links: Ints32, values: Floats) -> Floats:
+    sums = np.empty(len(start) - 1)
+    for route in range(len(sums)):
+        total = 0.0
+        for step in range(start[route], start[route + 1]):
+            total += values[np.uint32(links[np.uint64(step)])]
+        sums[route] = total
+    return sums
+
+
+@allocating_kernel
+def _load(start: Ints, links: Ints32, values: Floats, link_count: int) -> Floats:
+    load = np.zeros(link_count)
+    for route in range(len(values)):
+        value = values[route]
+        if value != 0:
+            for step in range(start[route], start[route + 1]):
+                load[np.uint32(links[np.uint64(step)])] += value
+    return load
+
+
+@allocating_kernel
+def _cheapest(first: Ints, costs: Floats) -> Floats:
+    cheapest = np.empty(len(first) - 1)
+    for pair in range(len(cheapest)):
+        least = np.inf
+        for route in range(first[pair], first[pair + 1]):
+            least = min(least, costs[route])
+        cheapest[pair] = least
+    return cheapest
+
+
+@kernel
+def _merge(old: Routes, keep: Bools, new: Routes, merged: Routes, source: Ints) -> None:
+    count = 0
+    for pair in range(len(old.first) - 1):
+        for route in range(old.first[pair], old.first[pair + 1]):
+            if keep[route]:
+                merged.start[count + 1] = (
+                    merged.start[count] + old.start[route + 1] - old.start[route]
+                )
+                source[count] = route
+                count += 1
+        for route in range(new.first[pair], new.first[pair + 1]):
+            merged.start[count + 1] = merged.start[count] + new.start[route + 1] - new.start[route]
+            source[count] = len(keep) + route
+            count += 1
+        merged.first[pair + 1] = count
+
+    # Neighbours in the source stay neighbours, so links are copied in long runs.
+    begin = 0
+    for end in range(1, count + 1):
+        if end == count or source[end] != source[end - 1] + 1 or source[end] == len(keep):
+            target = merged.links[merged.start[begin] : merged.start[end]]
+            if source[begin] < len(keep):
+                origin = old.links[old.start[source[begin]] :]
+            else:
+                origin = new.links[new.start[source[begin] - len(keep)] :]
+            for step in range(len(target)):
+                target[step] = origin[step]
+            begin = end

@@ -1,0 +1,111 @@
+"""A fixed route set, compressed for the many products that logit needs.
+
+Routes from one origin share their beginnings, so they form a tree. The stretches between its
+forks recur from one origin to the next, and each distinct stretch is stored once.
+"""
+
+import numpy as np
+
+from geotoll.arrays import Floats, Ints, Ints32, offsets, spans
+from geotoll.compiled import allocating_kernel, kernel
+from geotoll.routing.routes import Routes
+
+
+class RouteTrie:
+    """Gives the same `sums` and `load` as the routes that it is built from."""
+
+    def __init__(self, routes: Routes) -> None:
+        link, parent = np.zeros((2, len(routes.links) + 1), np.int32)
+        leaf = np.zeros(routes.size, np.int64)
+        size = _insert(routes, link, parent, leaf)
+        link, parent = link[:size], parent[:size]
+
+        # New nodes are numbered along their route, so a stretch is a run of numbers.
+        is_end = np.bincount(parent[1:], minlength=size) != 1
+        is_end[leaf] = is_end[0] = True
+        last = np.flatnonzero(is_end)
+        first = np.append(0, last[:-1] + 1)
+        branch = np.cumsum(is_end) - is_end
+        self._parent, self._leaf = branch[parent[first]], branch[leaf]
+        first[0] = 1  # The root drives no link.
+
+        stretch, distinct = _distinct(link, first, last + 1)
+        self._stretch = stretch
+        first, stop = first[distinct], last[distinct] + 1
+        self._stretches = Routes(
+            np.zeros(1, np.int64), offsets(stop - first), link[spans(first, stop)]
+        )
+
+    def sums(self, link_values: Floats) -> Floats:
+        """Add up a link quantity along each route."""
+        return _descend(self._parent, self._stretch, self._stretches.sums(link_values))[self._leaf]
+
+    def load(self, route_values: Floats, link_count: int) -> Floats:
+        """Add up a route quantity on each link."""
+        on_stretch = np.zeros(self._stretches.size)
+        _ascend(self._parent, self._stretch, self._leaf, route_values, on_stretch)
+        return self._stretches.load(on_stretch, link_count)
+
+
+def _distinct(link: Ints32, first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """Number the distinct stretches; return each one's number, and an example of each number."""
+    # Sums of random 64-bit codes find the twins, and a comparison of the links confirms them.
+    codes = np.random.default_rng(0).integers(2**63, size=int(link.max()) + 1, dtype=np.uint64)
+    running = np.append(np.uint64(0), np.cumsum(codes[link]))
+    _, example, kind = np.unique(
+        running[stop] - running[first], return_index=True, return_inverse=True
+    )
+    twin = example[kind]
+    _confirm(link, first, stop, twin)
+    distinct, number = np.unique(twin, return_inverse=True)
+    return number, distinct
+
+
+@allocating_kernel
+def _insert(routes: Routes, link: Ints32, parent: Ints32, leaf: Ints) -> int:
+    """Grow the tree route by route. Node 0 is the root, and a parent comes before its children."""
+    child, sibling = np.zeros(len(link), np.int32), np.zeros(len(link), np.int32)
+    size = 1
+    for route in range(len(leaf)):
+        node = 0
+        for step in routes.links[routes.start[route] : routes.start[route + 1]]:
+            below = child[node]
+            while below and link[below] != step:
+                below = sibling[below]
+            if not below:
+                below = size
+                size += 1
+                link[below], parent[below], sibling[below] = step, node, child[node]
+                child[node] = below
+            node = below
+        leaf[route] = node
+    return size
+
+
+@kernel
+def _confirm(link: Ints32, first: Ints, stop: Ints, twin: Ints) -> None:
+    for stretch in range(len(twin)):
+        other, length = twin[stretch], stop[stretch] - first[stretch]
+        same = stop[other] - first[other] == length
+        for step in range(length):
+            same = same and link[first[stretch] + step] == link[first[other] + step]
+        if not same:
+            twin[stretch] = stretch
+
+
+@allocating_kernel
+def _descend(parent: Ints, stretch: Ints, values: Floats) -> Floats:
+    sums = np.zeros(len(parent))
+    for branch in range(1, len(parent)):
+        sums[branch] = sums[np.uint64(parent[branch])] + values[np.uint64(stretch[branch])]
+    return sums
+
+
+@allocating_kernel
+def _ascend(parent: Ints, stretch: Ints, leaf: Ints, values: Floats, on_stretch: Floats) -> None:
+    below = np.zeros(len(parent))
+    for route in range(len(leaf)):
+        below[np.uint64(leaf[route])] += values[route]
+    for branch in range(len(parent) - 1, 0, -1):
+        below[np.uint64(parent[branch])] += below[branch]
+        on_stretch[np.uint64(stretch[branch])] += below[branch]

@@ -1,0 +1,1 @@
+"""Study files: parsing one, and running it."""

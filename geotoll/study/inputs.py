@@ -1,0 +1,120 @@
+"""From a study's tables to a model."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from geotoll.api.synthetic import gravity
+from geotoll.errors import listing, located, require
+from geotoll.model.charges import Charge, EntryCharge, LinkCharge
+from geotoll.model.classes import VehicleClass
+from geotoll.model.demand import Demand
+from geotoll.model.model import Model
+from geotoll.model.network import Network
+from geotoll.model.route_choice import Deterministic, Logit
+from geotoll.progress import task
+from geotoll.readers.demand import read_demand, read_link_values
+from geotoll.readers.link_table import KM_PER_UNIT
+from geotoll.readers.network import read_network
+from geotoll.readers.zones import read_zones
+from geotoll.study import schema
+
+_CHARGES: dict[str, type[Charge]] = {"link": LinkCharge, "entry": EntryCharge}
+
+
+def build_model(study: schema.Study, folder: Path) -> Model:
+    """Read the study's files, which are relative to its folder."""
+    with located("route_choice"):
+        route_choice = _route_choice(study.route_choice)
+    with located("demand"):
+        response = study.demand.given("response", "sensitivity", "elasticity", "pivot", "synthetic")
+        Demand(**response)  # Checked before any large file is read.
+    km = KM_PER_UNIT[study.network.length_unit or "km"]
+    classes = [_vehicle_class(table, folder, km) for table in study.classes]
+    with located("base"):
+        base = None if study.base is None else build_charge(study.base, folder)
+    with located("network"):
+        network = _network(study.network, folder)
+    if study.zones is not None:
+        with located("zones"):
+            network = _with_zones(network, study.zones, folder)
+    with located("demand"):
+        demand = Demand(_trips(study.demand, network, folder), **response)
+    return Model(
+        network, demand, classes, route_choice=route_choice, base=base, currency=study.currency
+    )
+
+
+def build_charge(table: schema.ChargeTable, folder: Path) -> Charge:
+    """Return the charge that the base or a scheme describes."""
+    options = table.given("where")
+    if isinstance(table, schema.BaseTable):
+        require(
+            (table.toll is None) != (table.toll_column is None),
+            "give either toll (a number, a table or a CSV file) or toll_column.",
+        )
+        in_file = isinstance(table.toll, str)
+        toll = read_link_values(resolve(folder, str(table.toll)), "toll") if in_file else table.toll
+        options["toll"] = table.toll_column or toll
+    elif isinstance(table, schema.SecondBestScheme):
+        options |= table.given("bounds", "uniform")
+    return _CHARGES[table.charge](**options)
+
+
+def resolve(folder: Path, name: str) -> Path:
+    """Return a file that a study names, with either kind of slash."""
+    return folder / Path(name.strip().replace("\\", "/")).expanduser()
+
+
+def _network(table: schema.NetworkTable, folder: Path) -> Network:
+    nodes = None if table.nodes is None else resolve(folder, table.nodes)
+    options = table.given("crs", "length_unit", "columns", "roads", "defaults")
+    return read_network(resolve(folder, table.source), nodes=nodes, **options)
+
+
+def _with_zones(network: Network, table: schema.ZonesTable, folder: Path) -> Network:
+    reading = table.given("id", "name", "population", "layer", "crs")
+    require((table.source is None) != (table.count is None), "give either source or count.")
+    require(
+        table.source or not (reading or table.split_above),
+        f"{listing(reading) or 'split_above'} needs a source. Remove it, or give one.",
+    )
+    with task("Connecting zones"):
+        zones = (
+            None if table.source is None else read_zones(resolve(folder, table.source), **reading)
+        )
+        return network.connect(zones, **table.given("count", "split_above", "connectors"))
+
+
+def _trips(table: schema.DemandTable, network: Network, folder: Path) -> pd.DataFrame | None:
+    require(
+        table.source is None or table.gravity is None, "give either source or gravity, not both."
+    )
+    if table.gravity is not None:
+        require(
+            table.response != "linear",
+            "a linear response needs slopes. Choose another with gravity.",
+        )
+        return gravity(network, trips=table.gravity.trips, mean_minutes=table.gravity.mean_minutes)
+    return None if table.source is None else read_demand(resolve(folder, table.source))
+
+
+def _vehicle_class(table: schema.ClassTable, folder: Path, km_per_unit: float) -> VehicleClass:
+    return VehicleClass(
+        table.name,
+        demand=None if table.demand is None else read_demand(resolve(folder, table.demand)),
+        distance_cost=table.distance_cost / km_per_unit,
+        **table.given("share", "value_of_time", "pce", "toll_factor", "closed"),
+    )
+
+
+def _route_choice(table: schema.RouteChoiceTable) -> Deterministic | Logit:
+    stopping = table.given("gap", "max_iterations")
+    logit = table.given("dispersion", "routes", "overlap", "effort")
+    if table.model == "deterministic":
+        require(
+            not logit, f'{listing(logit)} only applies to logit. Add model = "logit", or remove it.'
+        )
+        return Deterministic(**stopping)
+    require("dispersion" in logit, "logit needs a dispersion. Add one, such as dispersion = 0.3.")
+    return Logit(**logit, **stopping)

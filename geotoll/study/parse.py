@@ -1,0 +1,94 @@
+"""Reading a study file, with errors that name the key."""
+
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from geotoll.errors import InputError, located, require, suggestion
+from geotoll.readers.text import read_text
+from geotoll.study.schema import FORMAT, Scheme, Study, Table
+
+_METHODS = {get_args(kind.model_fields["method"].annotation)[0]: kind for kind in get_args(Scheme)}
+
+
+def parse_study(path: Path) -> tuple[Study, str]:
+    """Return the study and its text."""
+    text = read_text(path)
+    with located(path):
+        try:
+            content = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"this is not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
+                "point, and paths forward slashes."
+            ) from None
+        return validate(content), text
+
+
+def validate(content: Mapping[str, Any]) -> Study:
+    """Check a study's keys and the types of their values."""
+    version = content.get("format", FORMAT)
+    require(
+        not isinstance(version, int) or version <= FORMAT,
+        f"format is {version}, but this geotoll reads studies up to format {FORMAT}. Upgrade it.",
+    )
+    try:
+        return Study.model_validate(content)
+    except ValidationError as failure:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise InputError(_explain(errors[0])) from None
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    table, place = _locate(error["loc"])
+    kind, value = error["type"], error["input"]
+    if kind == "extra_forbidden":
+        return f"{place} is not a known key. {suggestion(error['loc'][-1], table.model_fields)}"
+    if kind == "missing" and isinstance(error["loc"][-1], str):
+        return f"{place} is missing. Add it."
+    if kind == "union_tag_not_found":
+        return f"{place} has no method. Add one of: {', '.join(_METHODS)}."
+    if kind == "union_tag_invalid":
+        return (
+            f"{place}.method cannot be {value['method']!r}. {suggestion(value['method'], _METHODS)}"
+        )
+    if kind == "literal_error":
+        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return f"{place} cannot be {value!r}. {suggestion(value, choices)}"
+    if kind in ("model_type", "dict_type", "model_attributes_type"):
+        return f"{place} is {value!r}. Write it as a table of keys and values."
+    if kind == "list_type" and isinstance(value, dict):
+        return f"{place} is a single table. Write [[{place}]], with double brackets."
+    if kind in ("missing", "too_long", "tuple_type"):
+        return f"{place} is {value!r}. Give the right number of values, in square brackets."
+    return f"{place} is {value!r}. {error['msg'].replace('Input', 'It', 1)}."
+
+
+def _locate(location: Sequence[str | int]) -> tuple[type[Table], str]:
+    """Return the table that holds a key, and the key's name as the user would write it."""
+    table: type[Table] = Study
+    inner: type[Table] | None = Study
+    place = ""
+    for step in location:
+        if inner is None:
+            break
+        if isinstance(step, int):
+            place += f"[{step + 1}]"
+        elif place.endswith("]") and step in _METHODS and inner in _METHODS.values():
+            inner = _METHODS[step]
+        else:
+            table, place = inner, f"{place}.{step}".lstrip(".")
+            field = table.model_fields.get(step)
+            inner = next(_tables_in(field.annotation), None) if field else None
+    return table, place
+
+
+def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _tables_in(part)

@@ -1,0 +1,73 @@
+"""Checking and running a study."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+from geotoll.api.comparison import Comparison, check_names, on_equal_terms
+from geotoll.api.design import Design
+from geotoll.equilibrium.problem import Problem
+from geotoll.errors import located, recorded, require_choice
+from geotoll.model.model import Model
+from geotoll.progress import heading, task
+from geotoll.study import schema
+from geotoll.study.inputs import build_model
+from geotoll.study.parse import parse_study
+from geotoll.study.schemes import Plan, plan_scheme
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedStudy:
+    """A study whose files are read and whose schemes are checked."""
+
+    path: Path
+    text: str
+    title: str
+    model: Model
+    plans: dict[str, Plan]
+    notes: list[str]
+
+    def run(self) -> Comparison:
+        """Design every scheme, and compare them with the base."""
+        designs: dict[str, Design] = {}
+        with located(self.path):
+            for name, plan in self.plans.items():
+                with located(f"scheme '{name}'"), heading(name):
+                    designs[name] = plan(designs)
+            return Comparison(
+                *on_equal_terms(self.model, designs), self.title, self.notes, self.text
+            )
+
+
+def load_study(path: Path, schemes: Collection[str] | None = None) -> LoadedStudy:
+    """Read and check a study, keeping only the named schemes if any are named."""
+    with recorded() as notes:
+        study, text = parse_study(path)
+        with located(path):
+            chosen = _chosen(study, schemes)
+            model = build_model(study, path.parent)
+            plans = {}
+            for scheme in chosen:
+                with located(f"scheme '{scheme.name}'"):
+                    plans[scheme.name] = plan_scheme(scheme, model, path.parent)
+            with task("Preparing routes"):
+                model.derived(Problem)
+    return LoadedStudy(path, text, study.title or path.resolve().parent.name, model, plans, notes)
+
+
+def read_model(study: str | Path) -> Model:
+    """Return the model that a study file describes."""
+    return load_study(Path(study)).model
+
+
+def run_study(study: str | Path, *, schemes: Collection[str] | None = None) -> Comparison:
+    """Run a study file, or only its named schemes. Call ``write`` on the result to save it."""
+    return load_study(Path(study), schemes).run()
+
+
+def _chosen(study: schema.Study, wanted: Collection[str] | None) -> list[schema.Scheme]:
+    names = [scheme.name for scheme in study.schemes]
+    check_names(names)
+    for name in wanted or ():
+        require_choice("the scheme", name, names)
+    return [scheme for scheme in study.schemes if not wanted or scheme.name in wanted]

@@ -1,0 +1,122 @@
+"""The keys of a study file. Ranges are checked by the objects that the keys become."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT = 1
+
+Where = dict[str, str | int | float | bool | list[str | int | float | bool]]
+
+
+class Table(BaseModel):
+    """A table of the file, which refuses unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    def given(self, *keys: str) -> dict[str, Any]:
+        """Return those of the keys that have a value, so that the defaults stay in one place."""
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
+
+class NetworkTable(Table):
+    source: str
+    nodes: str | None = None
+    crs: str | None = None
+    length_unit: Literal["km", "m", "mi", "ft"] | None = None
+    columns: dict[str, str] | None = None
+    roads: str | None = None
+    defaults: dict[str, dict[str, float]] | None = None
+
+
+class ZonesTable(Table):
+    source: str | None = None
+    layer: str | None = None
+    crs: str | None = None
+    id: str | None = None
+    name: str | None = None
+    population: str | None = None
+    split_above: float | None = None
+    count: int | None = None
+    connectors: int | None = None
+
+
+class GravityTable(Table):
+    trips: float
+    mean_minutes: float
+
+
+class DemandTable(Table):
+    source: str | None = None
+    gravity: GravityTable | None = None
+    response: Literal["fixed", "linear", "exponential", "power"] | None = None
+    sensitivity: float | None = None
+    elasticity: float | None = None
+    pivot: bool | None = None
+    synthetic: bool | None = None
+
+
+class ClassTable(Table):
+    name: str
+    share: float | None = None
+    demand: str | None = None
+    value_of_time: float | None = None
+    pce: float | None = None
+    toll_factor: float | None = None
+    distance_cost: float = 0.0
+    closed: Where | None = None
+
+
+class RouteChoiceTable(Table):
+    model: Literal["deterministic", "logit"] = "deterministic"
+    dispersion: float | None = None
+    routes: Literal["generated", "all"] | None = None
+    overlap: Literal["path-size", "none"] | None = None
+    effort: float | None = None
+    gap: float | None = None
+    max_iterations: int | None = None
+
+
+class ChargeTable(Table):
+    charge: Literal["link", "entry"] = "link"
+    where: Where | None = None
+
+
+class BaseTable(ChargeTable):
+    toll: float | str | dict[str, float] | None = None
+    toll_column: str | None = None
+
+
+class SchemeTable(Table):
+    name: str
+    time_limit: float | None = Field(default=None, gt=0)
+    seed: int = Field(default=0, ge=0)
+
+
+class GivenScheme(SchemeTable, BaseTable):
+    method: Literal["given"]
+
+
+class SecondBestScheme(SchemeTable, ChargeTable):
+    method: Literal["second-best"]
+    objective: Literal["welfare", "revenue", "travel-time"] = "welfare"
+    uniform: bool | None = None
+    bounds: tuple[float, float] | None = None
+    solver: Literal["gradient", "pattern-search", "genetic"] = "gradient"
+    settings: dict[str, int | float] | None = None
+
+
+Scheme = GivenScheme | SecondBestScheme
+
+
+class Study(Table):
+    format: int = FORMAT
+    title: str | None = None
+    currency: str = ""
+    network: NetworkTable
+    zones: ZonesTable | None = None
+    demand: DemandTable = DemandTable()
+    classes: list[ClassTable] = []
+    route_choice: RouteChoiceTable = RouteChoiceTable()
+    base: BaseTable | None = None
+    schemes: list[Annotated[Scheme, Field(discriminator="method")]] = []

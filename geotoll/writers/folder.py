@@ -1,0 +1,91 @@
+"""The output folder, written whole or not at all."""
+
+import json
+import tempfile
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from geotoll.errors import InputError, listing, require
+from geotoll.progress import task
+from geotoll.writers.geopackage import write_geopackage
+from geotoll.writers.results import ResultTables
+from geotoll.writers.summary import write_summary
+from geotoll.writers.tables import write_links, write_od
+from geotoll.writers.web_map import write_map
+
+SUMMARY = "summary.json"
+
+_Writer = Callable[[ResultTables, Path], None]
+_ALWAYS: dict[str, _Writer] = {"links.csv": write_links, "od.csv": write_od}
+_WITH_COORDINATES: dict[str, _Writer] = {"results.gpkg": write_geopackage, "map.html": write_map}
+_ALL_FILES = {*_ALWAYS, *_WITH_COORDINATES, SUMMARY}
+
+
+def write_folder(results: ResultTables, folder: Path) -> list[Path]:
+    """Write all outputs aside, then put them in place of the earlier ones."""
+    writers = _ALWAYS | ({} if results.network.crs is None else _WITH_COORDINATES)
+    names = [*writers, SUMMARY]
+    check_folder(folder, names)
+    with _explained(folder), tempfile.TemporaryDirectory(prefix=".geotoll-", dir=folder) as staging:
+        with task("Writing results") as report:
+            for number, (name, write) in enumerate(writers.items()):
+                report(number / len(writers), name)
+                write(results, Path(staging, name))
+        write_summary(results, Path(staging, SUMMARY), names)
+        _swap(Path(staging), folder, names)
+    return [folder / name for name in names]
+
+
+def check_folder(folder: Path, names: Collection[str] = _ALL_FILES) -> None:
+    """Make the folder, and refuse one that cannot be written or whose files would be lost."""
+    with _explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    foreign = sorted(
+        name for name in set(names) - _earlier_files(folder) if (folder / name).exists()
+    )
+    require(
+        not foreign,
+        f"{folder}: writing here would replace {listing(foreign)}, which geotoll did not write. "
+        "Choose another output folder.",
+    )
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """Return the files that an earlier run says it wrote here."""
+    try:
+        return _ALL_FILES.intersection(json.loads((folder / SUMMARY).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+
+
+def _swap(staging: Path, folder: Path, names: list[str]) -> None:
+    """Move the earlier files out and the new ones in; on any failure, move everything back."""
+    earlier = staging / "earlier"
+    earlier.mkdir()
+    moves = [
+        (folder / n, earlier / n) for n in sorted(_earlier_files(folder)) if (folder / n).exists()
+    ]
+    moves += [(staging / name, folder / name) for name in names]
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        raise
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder}: the results cannot be written ({error.strerror or error}). Close programs "
+            "that have them open, free some space, or choose another output folder. "
+            "Earlier results are unchanged."
+        ) from None

@@ -1,0 +1,83 @@
+"""The tables that every writer takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from geotoll.arrays import Bools
+from geotoll.model.network import Network
+
+BASE = "base"
+
+
+@dataclass(frozen=True, eq=False)
+class SchemeTables:
+    """One scheme's results."""
+
+    figures: Mapping[str, Any]
+    links: pd.DataFrame  # result columns only, in the network's order
+    booths: pd.DataFrame  # indexed by the link's row in the network
+    od: pd.DataFrame
+    zones: pd.DataFrame  # trips and surplus by class and origin
+    history: pd.DataFrame
+    priced: Bools  # the links that cannot be driven without paying
+    curve: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ResultTables:
+    """All that a run found. The base is the first scheme."""
+
+    title: str
+    currency: str
+    network: Network
+    zone_count: int
+    synthetic: bool
+    warnings: Sequence[str]
+    schemes: Mapping[str, SchemeTables]
+    assumptions: Mapping[str, Any] = field(default_factory=dict)
+    study: str = ""
+
+
+def link_layer(network: Network, results: pd.DataFrame) -> pd.DataFrame:
+    """Join results to the links. An input column that a result would hide becomes ``input_...``."""
+    links = network.links
+    taken = {str(name).lower() for name in results}
+    links = links.rename(columns={n: f"input_{n}" for n in links if str(n).lower() in taken})
+    ends = ["link_id", "from", "to"]
+    return links.join(results)[[*ends, *results, *links.columns.drop(ends)]]
+
+
+def booth_layer(network: Network, booths: pd.DataFrame) -> pd.DataFrame:
+    """Describe each booth by its link, and place it on the first part of that link."""
+    links = network.links.iloc[booths.index]
+    described = links[[name for name in ("link_id", "from", "to", "name") if name in links]]
+    table = pd.concat([described.reset_index(drop=True), booths.reset_index(drop=True)], axis=1)
+    if network.crs is None:
+        return table
+    points = shapely.line_interpolate_point(links.geometry.to_numpy(), 0.35, normalized=True)
+    return gpd.GeoDataFrame(table, geometry=points, crs=network.crs)
+
+
+def zone_layer(results: ResultTables) -> pd.DataFrame | None:
+    """Return the zones, with the trips from each and their gain over the base in every scheme."""
+    zones = results.network.zones
+    if zones is None:
+        return None
+    by_zone = {
+        name: scheme.zones.groupby("zone")[["trips", "surplus"]]
+        .sum()
+        .reindex(zones["zone_id"])
+        .fillna(0.0)
+        for name, scheme in results.schemes.items()
+    }
+    base = next(iter(by_zone.values()))
+    for name, table in by_zone.items():
+        zones[f"{name}_trips"] = table["trips"].to_numpy()
+        if table is not base:
+            zones[f"{name}_gain"] = (table["surplus"] - base["surplus"]).to_numpy()
+    return zones

@@ -1,0 +1,42 @@
+"""links.csv and od.csv."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from geotoll.writers.results import ResultTables, SchemeTables
+
+_FORMULA = r"[=@\t\r]|[-+](?![\d.]+$)"
+
+
+def write_links(results: ResultTables, path: Path) -> None:
+    """Write one row for each scheme and link."""
+    ends = pd.DataFrame(results.network.links[["link_id", "from", "to"]])
+    _write(results, path, lambda scheme: ends.join(scheme.links))
+
+
+def write_od(results: ResultTables, path: Path) -> None:
+    """Write one row for each scheme, class and pair."""
+    _write(results, path, lambda scheme: scheme.od)
+
+
+def _write(
+    results: ResultTables, path: Path, table_of: Callable[[SchemeTables], pd.DataFrame]
+) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, (name, scheme) in enumerate(results.schemes.items()):
+            table = table_of(scheme).copy(deep=False)
+            table.insert(0, "scheme", name)
+            if results.synthetic:
+                table["demand"] = "synthetic"
+            for column in table.select_dtypes(exclude=["number", "bool"]):
+                table[column] = _as_text(table[column])
+            table.to_csv(file, header=not number, index=False, lineterminator="\n")
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    codes, values = pd.factorize(column.astype("str"), use_na_sentinel=False)
+    safe = values.where(~values.str.match(_FORMULA), "'" + values)
+    return pd.Series(safe.take(codes), index=column.index)
