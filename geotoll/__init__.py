@@ -11,10 +11,11 @@ from geotoll.version import __version__ as __version__
 
 # Imported on first use, so that the command line starts at once.
 _PUBLIC = {
+    "api.analysis": ["SelectLink"],
     "api.comparison": ["Comparison", "compare"],
     "api.design": ["Design"],
     "api.equilibrium": ["Equilibrium"],
-    "api.methods": ["second_best", "solve"],
+    "api.methods": ["second_best", "solve", "system_optimum"],
     "api.synthetic": ["gravity"],
     "model.charges": ["Charge", "EntryCharge", "LinkCharge"],
     "model.classes": ["VehicleClass"],
@@ -28,6 +29,7 @@ _PUBLIC = {
     "readers.network": ["read_network"],
     "readers.zones": ["read_zones"],
     "study.run": ["read_model", "run_study"],
+    "writers.tntp": ["write_tntp"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 
@@ -35,12 +37,14 @@ __all__ = ["InputError"]
 __all__ += sorted(_MODULE_OF)
 
 if TYPE_CHECKING:
+    from geotoll.api.analysis import SelectLink as SelectLink
     from geotoll.api.comparison import Comparison as Comparison
     from geotoll.api.comparison import compare as compare
     from geotoll.api.design import Design as Design
     from geotoll.api.equilibrium import Equilibrium as Equilibrium
     from geotoll.api.methods import second_best as second_best
     from geotoll.api.methods import solve as solve
+    from geotoll.api.methods import system_optimum as system_optimum
     from geotoll.api.synthetic import gravity as gravity
     from geotoll.model.charges import Charge as Charge
     from geotoll.model.charges import EntryCharge as EntryCharge
@@ -58,6 +62,7 @@ if TYPE_CHECKING:
     from geotoll.readers.zones import read_zones as read_zones
     from geotoll.study.run import read_model as read_model
     from geotoll.study.run import run_study as run_study
+    from geotoll.writers.tntp import write_tntp as write_tntp
 
 
 def __getattr__(name: str) -> Any:

@@ -1,14 +1,16 @@
 """A solved equilibrium, as users see it."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
 import pandas as pd
 
-from geotoll.api import tables
+from geotoll.api import analysis, tables
+from geotoll.api.analysis import SelectLink, Skim
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.sensitivity import Objective, gradient
-from geotoll.errors import require_choice
+from geotoll.errors import require, require_choice
 from geotoll.model.charges import Charge
 from geotoll.model.model import Model
 from geotoll.writers.results import ResultTables, SchemeTables, booth_layer, link_layer
@@ -75,6 +77,36 @@ class Equilibrium:
         """The seconds and the gap after each iteration."""
         return tables.history_table(self._flows)
 
+    def skim(self, measure: Skim, vehicle_class: str | None = None) -> pd.DataFrame:
+        """Return a matrix of origins by destinations, for the pairs that have demand.
+
+        Parameters
+        ----------
+        measure
+            ``time`` (minutes), ``distance`` (km), ``toll`` or ``cost`` (money), or ``trips``.
+        vehicle_class
+            A class's name. By default, the mean over all classes' trips, or their sum of trips.
+        """
+        require_choice("measure", measure, get_args(Skim))
+        od = self.od
+        if vehicle_class is not None:
+            require_choice("vehicle_class", vehicle_class, [c.name for c in self.model.classes])
+            od = od[od["class"] == vehicle_class]
+        return analysis.matrix(od, measure)
+
+    def routes(self, origin: Any = None, destination: Any = None) -> pd.DataFrame:
+        """Return the used routes, of all pairs or of those with this origin or destination.
+
+        Each has its class, flow, time, distance, toll and cost, its link ids and its geometry.
+        """
+        return analysis.route_table(self._flows, origin, destination)
+
+    def select_link(self, link_ids: Any) -> SelectLink:
+        """Return the traffic that uses a link, or any of several: who pays at this booth?"""
+        several = isinstance(link_ids, Iterable) and not isinstance(link_ids, str)
+        rows = self.model.network.find_links(link_ids if several else [link_ids])
+        return analysis.select_link(self._flows, rows)
+
     def gradient(self, objective: Objective, charge: Charge | None = None) -> pd.Series:
         """Return the exact derivative of an objective by each booth's toll, indexed by link id.
 
@@ -86,6 +118,7 @@ class Equilibrium:
             Booths to add to this equilibrium's; by default, its own.
         """
         require_choice("objective", objective, get_args(Objective))
+        require(not self._flows.marginal, "an optimum has no tolls to vary. Solve under a charge.")
         added = None if charge is None else self.model.tariff(charge)
         index = (self._flows.tariff if added is None else added).booth_ids
         return pd.Series(gradient(self._flows, objective, added), index=index, name=objective)

@@ -47,6 +47,19 @@ def solve(
     return result
 
 
+def system_optimum(model: Model) -> Equilibrium:
+    """Return the best traffic pattern, without the tolls that would bring it about.
+
+    It has the least total cost in minutes (time and distance costs, each vehicle weighted by its
+    ``pce``), net of the benefit of elastic trips. If all classes have the same value of time for
+    each car equivalent, that is also the greatest welfare.
+    """
+    result = Equilibrium(base_assignment(model).with_optimum().optimum)
+    if not result.converged:
+        warn(unconverged_note("The system optimum", result))
+    return result
+
+
 def evaluate(model: Model, charge: Charge) -> Design:
     """Return the design that a charge with given tolls is."""
     tariff, tolls = model.priced(charge)

@@ -60,36 +60,38 @@ def booth_results(flows: Flows) -> pd.DataFrame:
     return table[flows.tolls != 0]
 
 
+def pair_table(flows: Flows, index: int) -> pd.DataFrame:
+    """Return the class, origin and destination of one class's pairs."""
+    model, pairs = flows.problem.model, flows.problem.pairs
+    ends = {"origin": pairs.origin, "destination": pairs.destination}
+    zones = {name: model.trips.zone_ids[end] for name, end in ends.items()}
+    return pd.DataFrame({"class": model.classes[index].name, **zones})
+
+
+def route_measures(flows: Flows, index: int) -> dict[str, Floats]:
+    """Return the time, distance and toll of a class's routes, each added up on its own."""
+    return {
+        "time": flows.sums(index, flows.time),
+        "distance": flows.sums(index, flows.problem.model.network.length),
+        "toll": flows.route_toll[index],
+    }
+
+
 def od_table(flows: Flows) -> pd.DataFrame:
     """Return trips and skims by class and pair; the skims are empty where no route exists."""
-    problem, model = flows.problem, flows.problem.model
-    zone_ids, parts = model.trips.zone_ids, []
-    for index, group in enumerate(model.classes):
+    problem, parts = flows.problem, []
+    for index in flows.classes:
         pair, share = flows.routes[index].pair, flows.route_share(index)
-        by_route = {
-            "time": flows.sums(index, flows.time),
-            "distance": flows.sums(index, model.network.length),
-            "toll": flows.route_toll[index],
-        }
         skims = {
-            name: totals(pair, share * value, problem.pair_count)
-            for name, value in by_route.items()
+            name: totals(pair, share * values, problem.pair_count)
+            for name, values in route_measures(flows, index).items()
         }
         skims["cost"] = flows.cost[index] / problem.minutes_per_money[index]
-        table = pd.DataFrame(
-            {
-                "class": group.name,
-                "origin": zone_ids[problem.pairs.origin],
-                "destination": zone_ids[problem.pairs.destination],
-                "trips": flows.trips[index],
-                **{
-                    name: np.where(problem.reachable[index], skim, np.nan)
-                    for name, skim in skims.items()
-                },
-                "unassigned_trips": problem.unassigned[index],
-            }
-        )
-        parts.append(table[model.trips.volume[index] > 0])
+        table = pair_table(flows, index).assign(trips=flows.trips[index])
+        for name, skim in skims.items():
+            table[name] = np.where(problem.reachable[index], skim, np.nan)
+        table["unassigned_trips"] = problem.unassigned[index]
+        parts.append(table[problem.model.trips.volume[index] > 0])
     return pd.concat(parts, ignore_index=True)
 
 

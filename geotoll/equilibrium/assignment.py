@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from geotoll.arrays import Floats
 from geotoll.equilibrium.demand_curves import Curves, fixed_curves
@@ -18,6 +21,9 @@ from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, task
 from geotoll.routing.enumeration import all_routes
 from geotoll.routing.routes import no_routes
+
+OPTIMUM_GAP = 1e-12
+"""Toll sets take the optimum's routes as exactly tied, so it is solved further than the rest."""
 
 _GENERATION = Deterministic(gap=1e-3, max_iterations=20)
 _SETTLED = 0.002  # Regeneration stops when a smaller part of the trips gains a cheaper route.
@@ -47,7 +53,7 @@ class Assignment:
         curves = fixed_curves(problem.volume) if problem.pivots else problem.curves()
         with task("Solving the base") as report:
             flows = self._solve(
-                curves, model.base_tariff, model.base_tolls, self._near_base, None, report
+                curves, model.base_tariff, model.base_tolls, self._near_base, report=report
             )
         self._near_base = None
         return replace(flows, curves=problem.curves(flows.cost)) if problem.pivots else flows
@@ -59,6 +65,10 @@ class Assignment:
     @property
     def generates_routes(self) -> bool:
         return isinstance(self.choice, Logit) and self.choice.routes == "generated"
+
+    @property
+    def _is_exact(self) -> bool:
+        return self.route_set is None and self.choice is not _GENERATION
 
     @property
     def route_count(self) -> int:
@@ -84,7 +94,31 @@ class Assignment:
         """Return the equilibrium under some tolls."""
         if start is None and (self.problem.pivots or self.route_set is not None):
             start = self.base
-        return self._solve(self.curves, tariff, tolls, start, gap, report)
+        return self._solve(self.curves, tariff, tolls, start, gap=gap, report=report)
+
+    @cached_property
+    def optimum(self) -> Flows:
+        """The system optimum: the equilibrium in which drivers bear the delay that they cause."""
+        exact = min(self.choice.gap, OPTIMUM_GAP) if self._is_exact else None
+        with task("Solving the system optimum") as report:
+            flows = self._solve(
+                self.curves,
+                self.problem.untolled,
+                np.zeros(0),
+                self.base,
+                gap=exact,
+                marginal=True,
+                report=report,
+            )
+        return replace(flows, converged=flows.gap <= self.choice.gap)
+
+    def with_optimum(self) -> "Assignment":
+        """Return the assignment whose routes also suit the system optimum."""
+        if not self.generates_routes:
+            return self
+        collector = self._collector()
+        collector.add_used(self.problem.model.derived(_rough_assignment).optimum)
+        return self._with(collector, self.base)
 
     def covering(self, tariff: Tariff, levels: Sequence[Floats]) -> "Assignment":
         """Return the assignment whose routes also suit each of these tolls."""
@@ -97,7 +131,7 @@ class Assignment:
                 report(number / len(levels), f"{collector.routes.size:,} routes")
                 flows = rough.solve(tariff, tolls, start=flows)
                 collector.add_used(flows)
-                if self.route_set is None:
+                if len(levels) == 1:  # A range of tolls brings out the alternatives by itself.
                     collector.add_alternatives(flows)
         return self._with(collector, rough.base if self.route_set is None else self.base)
 
@@ -134,37 +168,14 @@ class Assignment:
         return Assignment(self.problem, self.choice, route_set, near_base)
 
     def _solve(
-        self,
-        curves: Curves,
-        tariff: Tariff,
-        tolls: Floats,
-        start: Flows | None,
-        gap: float | None,
-        report: Report | None,
+        self, curves: Curves, tariff: Tariff, tolls: Floats, start: Flows | None, **options: Any
     ) -> Flows:
-        gap, most = gap or self.choice.gap, self.choice.max_iterations
+        options["gap"] = options.get("gap") or self.choice.gap
+        options["max_iterations"] = self.choice.max_iterations
         if self.route_set is None:
-            return solve_deterministic(
-                self.problem,
-                curves,
-                tariff,
-                tolls,
-                gap=gap,
-                max_iterations=most,
-                start=start,
-                report=report,
-            )
+            return solve_deterministic(self.problem, curves, tariff, tolls, start=start, **options)
         flow = None if start is None else start.pce_flow
-        return solve_logit(
-            self.route_set,
-            curves,
-            tariff,
-            tolls,
-            gap=gap,
-            max_iterations=most,
-            start=flow,
-            report=report,
-        )
+        return solve_logit(self.route_set, curves, tariff, tolls, start=flow, **options)
 
 
 def base_assignment(model: Model) -> Assignment:

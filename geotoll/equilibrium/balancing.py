@@ -7,37 +7,47 @@ round of sweeps is carried into the next as momentum, for as long as it leads do
 
 import numpy as np
 
-from geotoll.arrays import Floats
+from geotoll.arrays import Floats, Ints
 from geotoll.compiled import kernel
 from geotoll.equilibrium.choices import Choices
 from geotoll.equilibrium.link_times import link_costs
 from geotoll.equilibrium.shifting import Loads, add_up, demand_of, scratch_for, sweep
 
 _ROUNDS = 200
-_SWEEPS_OF_THE_WORST = 2  # after each sweep of all groups
+_RUNS = 2000
 
 
 def balance(choices: Choices, loads: Loads, tolerance: float, trip_minutes: float) -> None:
     """Shift the flows in place until their excess cost is within the tolerance, or for a while."""
-    everyone = np.arange(len(choices.volume))
-    scratch, excess = scratch_for(len(loads.flow)), np.empty(len(everyone))
-    ignore = 0.2 * tolerance / max(len(everyone), 1)
+    count, random = len(choices.volume), np.random.default_rng(0)
+    scratch, excess = scratch_for(len(loads.flow)), np.empty(count)
+    ignore = 0.2 * tolerance / max(count, 1)
     earlier, streak = None, 0
     for _ in range(_ROUNDS):
+        everyone = _shuffled(count, random)
         total = sweep(choices, loads, scratch, everyone, ignore, trip_minutes, excess)
         if total <= tolerance:
             # A sweep's own shifts unsettle the groups behind it, so measure again without any.
+            loads.refresh()
             total = sweep(choices, loads, scratch, everyone, np.inf, trip_minutes, excess)
             if total <= tolerance:
                 return
-        worst = np.flatnonzero(excess > 0.3 * total / len(everyone))
-        for _ in range(_SWEEPS_OF_THE_WORST):
-            sweep(choices, loads, scratch, worst, ignore, trip_minutes, excess)
+        worst = everyone[excess > 0.3 * total / count]
+        for groups in (worst[::-1].copy(), worst):
+            sweep(choices, loads, scratch, groups, ignore, trip_minutes, excess)
+        loads.refresh()
         now = choices.flow.copy()
         if earlier is not None:
             downhill = _carry_on(choices, loads, now - earlier, (streak + 1) / (streak + 3))
             streak = streak + 1 if downhill else 0
         earlier = now
+
+
+def _shuffled(count: int, random: np.random.Generator) -> Ints:
+    """Return the groups in a new order, which converges faster, in runs that suit the cache."""
+    run = 1 + count // _RUNS
+    order = (run * random.permutation(-(-count // run))[:, None] + np.arange(run)).ravel()
+    return order[order < count]
 
 
 def _carry_on(choices: Choices, loads: Loads, direction: Floats, momentum: float) -> bool:
@@ -61,7 +71,7 @@ def _carry_on(choices: Choices, loads: Loads, direction: Floats, momentum: float
         if far[2] - far_bend / 2 > gain - bend / 2:
             scale, change = far[:2]
     loads.flow[:] += change
-    loads.time[:], loads.slope[:] = link_costs(loads.functions, loads.flow, loads.marginal)
+    loads.refresh()
     moved = choices.flow + np.repeat(scale, np.diff(choices.first)) * direction
     choices.flow[:] = np.where(moved > 1e-14 * choices.flow, moved, 0.0)
     return True

@@ -1,10 +1,11 @@
 """User equilibrium and system optimum, by adding shortest routes and balancing flow among them."""
 
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
-from geotoll.arrays import Floats, totals
+from geotoll.arrays import Bools, Floats, totals
 from geotoll.equilibrium.balancing import balance
 from geotoll.equilibrium.choices import gather
 from geotoll.equilibrium.demand_curves import Curves
@@ -16,7 +17,19 @@ from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, report_gap
 from geotoll.routing.routes import Routes, merge, no_routes
 
+_SPARE = 3e-3  # An unused route this close to the cheapest is kept, since it may return.
 _ROUNDING = 2e-14  # Sums of the same costs in another order differ by this much.
+
+
+class _Survey(NamedTuple):
+    """What one search tells of a class. Amounts are in vehicle-minutes."""
+
+    least: Floats
+    new: Routes
+    keep: Bools
+    total: float
+    unbalanced: float  # the excess over the cheapest known routes
+    missing: float  # the excess of those over the shortest
 
 
 class _ClassRoutes:
@@ -28,7 +41,23 @@ class _ClassRoutes:
         self.arc_fixed = graph.fixed_costs(index, tolls)
         self.routes, self.flow, self.fixed = no_routes(problem.pair_count), np.zeros(0), np.zeros(0)
 
-    def add(self, new: Routes, flow: Floats, keep: np.ndarray) -> None:
+    def survey(self, time: Floats) -> _Survey:
+        """Find the routes that beat all known ones at these link times."""
+        cost, pair = self.routes.sums(time) + self.fixed, self.routes.pair
+        known = np.where(self.wanted, self.routes.cheapest(cost), 0.0)
+        below = np.where(self.wanted, known - _ROUNDING * np.abs(known), -np.inf)
+        least, new = self.graph.shortest(self.graph.arc_costs(time, self.arc_fixed), below)
+        behind = cost - known[pair]
+        return _Survey(
+            least=least,
+            new=new,
+            keep=(self.flow > 0) | (behind <= _SPARE * np.abs(cost)),
+            total=float(self.flow @ np.abs(cost)),
+            unbalanced=float(self.flow @ behind),
+            missing=float(self.flow @ np.maximum(known - least, 0.0)[pair]),
+        )
+
+    def add(self, new: Routes, flow: Floats, keep: Bools) -> None:
         """Add routes, and drop the old ones that are not marked."""
         fixed = self.graph.route_costs(new, self._index, None, self._tolls)
         if self.routes.size:
@@ -61,31 +90,33 @@ def solve_deterministic(
         _take_over(problem, curves, classes, start)
 
     history: list[tuple[float, float]] = []
-    cost = np.zeros_like(problem.volume)
     if start is not None:
-        _balance(problem, curves, classes, _loads(problem, classes, marginal), max(gap, 1e-6))
+        # Near the start's tolls its routes suffice; further off, they are only a first guess.
+        near = start.curves is curves and start.marginal == marginal
+        _balance(
+            problem,
+            curves,
+            classes,
+            _loads(problem, classes, marginal),
+            0.3 * gap if near else max(gap, 1e-4),
+        )
     while True:
         loads = _loads(problem, classes, marginal)
-        excess, size, found = 0.0, 0.0, []
-        for index, group in enumerate(classes):
-            route_cost = group.routes.sums(loads.time) + group.fixed
-            known = np.where(group.wanted, group.routes.cheapest(route_cost), 0.0)
-            below = np.where(group.wanted, known - _ROUNDING * np.abs(known), -np.inf)
-            least, new = graph.shortest(graph.arc_costs(loads.time, group.arc_fixed), below)
-            cost[index] = np.where(problem.reachable[index], least, 0.0)
-            pair = group.routes.pair
-            excess += float(group.flow @ (route_cost - np.minimum(cost[index], known)[pair]))
-            size += float(group.flow @ np.abs(route_cost))
-            found.append((new, (group.flow > 0) | (route_cost == known[pair])))
-        reached = (excess / size if size else 0.0) + _mismatch(problem, curves, classes, cost)
+        surveys = [group.survey(loads.time) for group in classes]
+        cost = np.where(problem.reachable, [survey.least for survey in surveys], 0.0)
+        size = sum(survey.total for survey in surveys) or 1.0
+        missing = sum(survey.missing for survey in surveys) / size
+        unbalanced = sum(survey.unbalanced for survey in surveys) / size
+        reached = missing + unbalanced + _mismatch(problem, curves, classes, cost)
         history.append((perf_counter() - began, reached))
         if report:
             report_gap(report, reached, gap)
         if reached <= gap or len(history) >= max_iterations:
             break
-        for group, (new, keep) in zip(classes, found, strict=True):
-            group.add(new, np.zeros(new.size), keep)
-        _balance(problem, curves, classes, loads, max(0.3 * gap, 0.02 * reached))
+        for group, survey in zip(classes, surveys, strict=True):
+            group.add(survey.new, np.zeros(survey.new.size), survey.keep)
+        # Balancing far beyond what the missing routes will upset is wasted.
+        _balance(problem, curves, classes, loads, max(0.3 * gap, 0.02 * missing))
 
     routes, route_flow = [group.routes for group in classes], [group.flow for group in classes]
     return Flows(

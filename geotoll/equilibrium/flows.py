@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from geotoll.arrays import Floats, ratio, totals
 from geotoll.equilibrium.demand_curves import Curves
@@ -30,6 +29,7 @@ class Flows:
     pce_flow: Floats
     history: Sequence[tuple[float, float]]  # seconds and gap after each iteration
     converged: bool
+    marginal: bool = False  # whether drivers also bear the delay that they cause
     route_set: RouteSet | None = None  # under logit, the routes that all classes share
 
     @property
@@ -55,6 +55,11 @@ class Flows:
         return link_costs(self.problem.functions, self.pce_flow, False)[1]
 
     @cached_property
+    def externality(self) -> Floats:
+        """The minutes of delay to others that drivers bear on each link: none but in an optimum."""
+        return self.marginal * self.pce_flow * self.slope
+
+    @cached_property
     def class_flow(self) -> Floats:
         """Vehicles by class and link."""
         if len(self.routes) == 1:
@@ -75,25 +80,22 @@ class Flows:
         )
 
     @cached_property
-    def payments(self) -> Sequence[sparse.csr_array]:
-        """For each class, how many times each route pays each booth's toll."""
-        return self.payments_under(self.tariff)
-
-    def payments_under(self, tariff: Tariff) -> Sequence[sparse.csr_array]:
-        """Return the `payments` that the same routes would make under another tariff."""
-        if self.route_set is not None:
-            return [self.route_set.payments(tariff)] * len(self.routes)
-        return [self.problem.toll_graph(tariff).payments(routes) for routes in self.routes]
-
-    @cached_property
     def route_toll(self) -> Sequence[Floats]:
         """For each class, the money that a vehicle pays on each route."""
-        return [self.problem.toll_factor[c] * (self.payments[c] @ self.tolls) for c in self.classes]
+        if self.route_set is not None:
+            paid = [self.route_set.payments(self.tariff) @ self.tolls] * len(self.routes)
+        else:
+            graph = self.problem.toll_graph(self.tariff)
+            paid = [graph.route_sums(routes, self.tolls) for routes in self.routes]
+        return [self.problem.toll_factor[c] * paid[c] for c in self.classes]
 
     @cached_property
     def booth_flow(self) -> Floats:
         """Payments of the toll, by class and booth."""
-        return np.array([self.route_flow[c] @ self.payments[c] for c in self.classes])
+        by_link = self.problem.toll_graph(self.tariff).by_link
+        if by_link is not None:
+            return self.class_flow @ by_link
+        return np.array([self.booth_sums(c, self.route_flow[c], self.tariff) for c in self.classes])
 
     @property
     def booth_revenue(self) -> Floats:
@@ -115,7 +117,9 @@ class Flows:
 
     @property
     def welfare(self) -> float:
-        return float(self.surplus.sum()) + self.revenue
+        """Consumer surplus plus revenue; a borne externality is a transfer, like a toll."""
+        borne = (self.class_flow @ self.externality) @ (1 / self.problem.minutes_per_money)
+        return float(self.surplus.sum() + borne) + self.revenue
 
     @property
     def beckmann(self) -> float:
@@ -137,10 +141,16 @@ class Flows:
         routes = self.routes[index] if self.route_set is None else self.route_set.trie
         return routes.load(route_values, self.problem.link_count)
 
+    def booth_sums(self, index: int, route_values: Floats, tariff: Tariff) -> Floats:
+        """Add up a quantity of a class's routes at each booth of any tariff, once a payment."""
+        if self.route_set is not None:
+            return route_values @ self.route_set.payments(tariff)
+        return self.problem.toll_graph(tariff).booth_sums(self.routes[index], route_values)
+
     def route_cost(self, index: int) -> Floats:
         """Return a class's cost in minutes on each route."""
         problem = self.problem
-        driving = self.sums(index, self.time + problem.distance_minutes[index])
+        driving = self.sums(index, self.time + self.externality + problem.distance_minutes[index])
         return driving + problem.minutes_per_money[index] * self.route_toll[index]
 
     def route_share(self, index: int) -> Floats:

@@ -94,7 +94,7 @@ class Collector:
 
     def _costs(self, routes: Routes, flows: Flows, index: int) -> Floats:
         graph = self.problem.toll_graph(flows.tariff)
-        return graph.route_costs(routes, index, flows.time, flows.tolls)
+        return graph.route_costs(routes, index, flows.time + flows.externality, flows.tolls)
 
     def _shortest(self, flows: Flows, index: int, time: Floats, below: Floats | float) -> Routes:
         graph = self.problem.toll_graph(flows.tariff)

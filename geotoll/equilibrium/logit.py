@@ -8,7 +8,7 @@ semi-definite. So the Newton step for ``x = y`` is a conjugate-gradient solve wi
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
 
@@ -35,6 +35,7 @@ class _Drivers:
     curves: Curves
     fixed: Floats  # minutes by class and route, apart from link times
     dispersion: float
+    marginal: bool = False
 
 
 class _Loading:
@@ -44,7 +45,7 @@ class _Loading:
         self.drivers, self.flow = drivers, flow
         route_set = drivers.route_set
         problem = route_set.problem
-        self.time, self.slope = link_costs(problem.functions, flow, False)
+        self.time, self.slope = link_costs(problem.functions, flow, drivers.marginal)
         self.share, self.cost = np.empty_like(drivers.fixed), np.empty_like(problem.volume)
         cost = route_set.trie.sums(self.time) + drivers.fixed
         _choose(
@@ -65,7 +66,11 @@ class _Loading:
         """The concave objective whose gradient by link times is ``loaded - flow``."""
         problem = self.drivers.route_set.problem
         surplus = problem.pce @ self.drivers.curves.surplus(self.cost).sum(axis=1)
-        return link_integrals(problem.functions, self.flow).sum() - self.flow @ self.time - surplus
+        if self.drivers.marginal:
+            area = self.flow * link_costs(problem.functions, self.flow, False)[0]
+        else:
+            area = link_integrals(problem.functions, self.flow)
+        return area.sum() - self.flow @ self.time - surplus
 
     def on_links(self, route_values: Floats) -> Floats:
         """Add up a quantity by class and route on the links, in car equivalents."""
@@ -105,6 +110,17 @@ class _Loading:
         stiff = self.slope * self.loaded * self.drivers.dispersion > 0.1
         return np.where(stiff, ratio(delay, self.slope), step)
 
+    def settled(self, gap: float) -> tuple[Floats, "_Loading"]:
+        """Return route flows, which conserve trips, and the loading at their own link flows."""
+        final = _Loading(self.drivers, self.loaded)
+        if final.gap <= gap or self.gap > gap:
+            return self.route_flow, final
+        # At a high dispersion loading magnifies rounding; a linear step in the routes does not.
+        delay = self.congestion(self.loaded - self.flow, 1e-3 * gap / final.gap)
+        change = self.reaction(self.drivers.route_set.trie.sums(delay))
+        route_flow = np.maximum(self.route_flow + change, 0.0)
+        return route_flow, _Loading(self.drivers, self.on_links(route_flow))
+
 
 def solve_logit(
     route_set: RouteSet,
@@ -115,22 +131,22 @@ def solve_logit(
     gap: float,
     max_iterations: int,
     start: Floats | None = None,
+    marginal: bool = False,
     report: Report | None = None,
 ) -> Flows:
     """Solve to a gap, from the link flows ``start`` (in car equivalents) or an empty network."""
     began, problem = perf_counter(), route_set.problem
-    drivers = _drivers(route_set, curves, tariff, tolls)
+    drivers = replace(_drivers(route_set, curves, tariff, tolls), marginal=marginal)
     history: list[tuple[float, float]] = []
     loading = _Loading(drivers, np.zeros(problem.link_count) if start is None else start)
     eased = False
     while True:
-        # The flows to return are loaded ones, which conserve trips; so the gap is theirs too.
         last = len(history) + 1 >= max_iterations
-        final = _Loading(drivers, loading.loaded) if loading.gap <= gap or last else loading
+        route_flow, final = loading.settled(gap) if loading.gap <= gap or last else (None, loading)
         history.append((perf_counter() - began, final.gap))
         if report:
             report_gap(report, final.gap, gap)
-        if final is not loading and (final.gap <= gap or last):
+        if route_flow is not None and (final.gap <= gap or last):
             break
         better, length = _advance(loading, gap * min(1.0, loading.gap / final.gap))
         if length < 0.1 and not eased and loading.gap > _ROUGH_GAP:
@@ -139,18 +155,18 @@ def solve_logit(
             max_iterations = 0  # Rounding allows no better.
         loading = better
     routes, converged = [route_set.routes] * len(problem.pce), final.gap <= gap
-    route_flow = list(loading.route_flow)
     return Flows(
         problem,
         curves,
         tariff,
         tolls,
         routes,
-        route_flow,
+        list(route_flow),
         final.cost,
         final.flow,
         history,
         converged,
+        marginal,
         route_set,
     )
 
@@ -193,9 +209,7 @@ def _ease_in(loading: _Loading) -> _Loading:
     typical = float((loading.trips * np.abs(loading.cost)).sum() / (loading.trips.sum() or 1.0))
     levels = max(0, math.ceil(math.log(max(drivers.dispersion * typical / 10, 1.0), 3)))
     for level in range(levels, 0, -1):
-        gentler = _Drivers(
-            drivers.route_set, drivers.curves, drivers.fixed, drivers.dispersion / 3**level
-        )
+        gentler = replace(drivers, dispersion=drivers.dispersion / 3**level)
         loading = _Loading(gentler, loading.flow)
         for _ in range(20):
             if loading.gap > _ROUGH_GAP:

@@ -133,6 +133,14 @@ class TollGraph:
             self.graph.state[self.graph.tail], self.graph.link
         )
         self._paying = self.booth != FREE
+        # Without states, what a link pays is the same on every route, which need not be traced.
+        self.by_link: sparse.csr_array | None = None
+        if tariff.states == 1:
+            links = np.arange(problem.link_count)
+            booth, quantity = tariff.payment(np.zeros_like(links), links)
+            pays = booth != FREE
+            parts = quantity[pays], (links[pays], booth[pays])
+            self.by_link = sparse.csr_array(parts, shape=(len(links), len(tariff)))
 
     @cached_property
     def search(self) -> Search:
@@ -171,11 +179,30 @@ class TollGraph:
 
     def route_costs(self, routes: Routes, index: int, time: Floats | None, tolls: Floats) -> Floats:
         """Return a class's minutes on each route, with these link times or none."""
-        problem, pairs = self._problem, self._problem.pairs
-        paid = problem.toll_minutes[index] * self.arc_tolls(tolls)
-        costs = self.graph.trace(routes, pairs.origin, pairs.destination, paid != 0).sums(paid)
+        problem = self._problem
         driven = problem.link_minutes[index] + (0.0 if time is None else time)
-        return costs + routes.sums(driven) if driven.any() else costs
+        return self.route_sums(routes, problem.toll_minutes[index] * tolls, driven)
+
+    def route_sums(
+        self, routes: Routes, tolls: Floats, link_values: Floats | float = 0.0
+    ) -> Floats:
+        """Add up along each route the tolls that it pays, and a quantity of its links."""
+        pairs = self._problem.pairs
+        on_links, paid = link_values + np.zeros(self._problem.link_count), np.zeros(routes.size)
+        if self.by_link is not None:
+            on_links += self.by_link @ tolls
+        elif tolls.any():
+            on_arcs = self.arc_tolls(tolls)
+            paid = self.graph.trace(routes, pairs.origin, pairs.destination, on_arcs != 0).sums(
+                on_arcs
+            )
+        return paid + routes.sums(on_links) if on_links.any() else paid
+
+    def booth_sums(self, routes: Routes, route_values: Floats) -> Floats:
+        """Add up a route quantity at each booth, once for each payment."""
+        if self.by_link is None:
+            return route_values @ self.payments(routes)
+        return routes.load(route_values, self._problem.link_count) @ self.by_link
 
     def payments(self, routes: Routes) -> sparse.csr_array:
         """Return how many times each route pays each booth's toll."""

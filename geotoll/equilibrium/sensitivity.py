@@ -44,13 +44,13 @@ def gradient(flows: Flows, objective: Objective, tariff: Tariff | None = None) -
     weights = [own[c] / problem.pce[c] + flows.sums(c, harm) for c in flows.classes]
     change = response(flows, weights)
 
-    payments = flows.payments if tariff is None else flows.payments_under(tariff)
-    total = np.zeros(payments[0].shape[1])
+    tariff = flows.tariff if tariff is None else tariff
+    total = np.zeros(len(tariff))
     for c in flows.classes:
         by_route = problem.minutes_per_money[c] * problem.pce[c] * change[c]
         # For welfare, what payers lose directly is what revenue gains.
         direct = flows.route_flow[c] if objective == "revenue" else 0.0
-        total += problem.toll_factor[c] * ((by_route + direct) @ payments[c])
+        total += problem.toll_factor[c] * flows.booth_sums(c, by_route + direct, tariff)
     return total
 
 

@@ -12,10 +12,11 @@ from geotoll.arrays import Floats, Ints, Ints32
 from geotoll.compiled import inlined, kernel
 from geotoll.equilibrium.choices import Choices
 from geotoll.equilibrium.demand_curves import demand_at
-from geotoll.equilibrium.link_times import link_cost
+from geotoll.equilibrium.link_times import link_cost, link_costs
 
 _HALVINGS = 40
 _ROUNDING = 1e-13
+_SMALL = 1e-3  # of a link's flow; such a step follows the tangent until the next refresh
 
 
 class Loads(NamedTuple):
@@ -26,6 +27,10 @@ class Loads(NamedTuple):
     flow: Floats
     time: Floats
     slope: Floats
+
+    def refresh(self) -> None:
+        """Compute the times and slopes exactly."""
+        self.time[:], self.slope[:] = link_costs(self.functions, self.flow, self.marginal)
 
 
 class Scratch(NamedTuple):
@@ -193,6 +198,9 @@ def _move(loads: Loads, scratch: Scratch, count: int, step: float) -> float:
     for index in range(count):
         link, sign = np.uint32(scratch.links[index]), scratch.signs[index]
         flow[link] += sign * step
-        time[link], slope[link] = link_cost(functions, link, flow[link], marginal)
+        if abs(step) < _SMALL * flow[link]:
+            time[link] += sign * step * slope[link]
+        else:
+            time[link], slope[link] = link_cost(functions, link, flow[link], marginal)
         rise += sign * time[link]
     return rise

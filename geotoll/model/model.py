@@ -90,7 +90,7 @@ class Model:
 
     def tariff(self, charge: Charge) -> Tariff:
         """Lay a charge on the network."""
-        starts = self.trips.zone_nodes[np.unique(self.trips.origin)]
+        starts = self.trips.zone_nodes[np.flatnonzero(np.bincount(self.trips.origin))]
         return charge.tariff(self.network, starts)
 
     def priced(self, charge: Charge | None) -> tuple[Tariff, Floats]:

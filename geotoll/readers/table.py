@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 import pandas as pd
@@ -81,7 +82,8 @@ def _rows(
 
 def _tidy(rows: dict[int, list[str]], names: Mapping[str, str]) -> pd.DataFrame:
     """Name the columns, trim the cells, and drop empty rows and columns."""
-    cells = pd.DataFrame(list(rows.values()), index=list(rows), dtype="str")
+    columns = zip_longest(*rows.values(), fillvalue="")
+    cells = pd.DataFrame(dict(enumerate(columns)), index=list(rows), dtype="str")
     cells = cells.apply(lambda column: column.str.strip()).replace("", None)
     header, table = cells.iloc[0], cells.iloc[1:].dropna(how="all")
     for position in header.index[header.isna()]:

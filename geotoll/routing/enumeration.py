@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from geotoll.errors import InputError
-from geotoll.routing.graph import NO_LINK, Graph
+from geotoll.routing.graph import Graph
 from geotoll.routing.routes import Routes, from_counts
 from geotoll.routing.search import Pairs
 
@@ -20,18 +20,14 @@ def all_routes(graph: Graph, pairs: Pairs) -> Routes:
         *(a.tolist() for a in (graph.tail, graph.head, graph.link)), strict=True
     ):
         out_arcs[tail].append((head, link))
-    # A source stands beside its zone's own vertex, which a route must not come back to.
-    beside = {
-        head: tail for tail, arcs in enumerate(out_arcs) for head, link in arcs if link == NO_LINK
-    }
 
     found: list[list[list[int]]] = [[[]] if inner else [] for inner in pairs.inner]
     count = steps = 0
     for origin in np.unique(pairs.origin):
         wanted = np.flatnonzero((pairs.origin == origin) & ~pairs.inner)
         pair_at = dict(zip(graph.sinks[pairs.destination[wanted]].tolist(), wanted, strict=True))
-        barred = beside.get(int(graph.sinks[origin]), -1)
-        for vertex, links in _walks(out_arcs, int(graph.sources[origin]), barred):
+        source = int(graph.sources[origin])
+        for vertex, links in _walks(out_arcs, source, int(graph.place[source])):
             steps += 1
             if vertex in pair_at:
                 found[pair_at[vertex]].append(links[:-1])

@@ -43,6 +43,15 @@ class Graph:
         """Where each vertex's arcs start."""
         return offsets(np.bincount(self.tail, minlength=self.size))
 
+    @cached_property
+    def place(self) -> Ints:
+        """Each vertex's own number, but for a source that of the zone's vertex which it copies."""
+        place, zone_at = np.arange(self.size), np.zeros(self.size, np.int64)
+        zone_at[self.sinks] = np.arange(len(self.sinks))
+        ends = (self.link == NO_LINK) & (self.state[self.tail] == 0)
+        place[self.sources[zone_at[self.head[ends]]]] = self.tail[ends]
+        return place
+
     def expanded(self, next_state: Callable[[Ints, Ints], Ints]) -> "Graph":
         """Return the graph whose vertices also carry the state of a machine that reads links.
 

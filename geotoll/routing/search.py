@@ -57,7 +57,8 @@ class Search:
     def __init__(self, graph: Graph, pairs: Pairs) -> None:
         self.graph, self.pairs = graph, pairs
         self.hierarchy = hierarchy = contract(graph)
-        origins, counts = np.unique(pairs.origin, return_counts=True)
+        counts = np.bincount(pairs.origin)
+        origins, counts = np.flatnonzero(counts), counts[counts > 0]
         sink = hierarchy.rank[graph.sinks[pairs.destination]]
         needed = np.zeros(graph.size, dtype=bool)
         needed[sink] = True
@@ -72,7 +73,7 @@ class Search:
             swept=swept,
             row=row,
             upper_row=row[hierarchy.upper],
-            tail=graph.tail,
+            tail=graph.place[graph.tail],
             link=graph.link,
         )
         self._work = len(origins) * int(np.diff(hierarchy.first_up)[swept].sum())

@@ -1,0 +1,126 @@
+"""Skims, routes and select-link analysis."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotoll.api.tables import pair_table, route_measures
+from geotoll.arrays import Bools, Ints, offsets, owners, spans, totals
+from geotoll.equilibrium.flows import Flows
+from geotoll.errors import require
+from geotoll.model.columns import positions
+from geotoll.routing.routes import Routes
+from geotoll.writers.results import link_layer
+
+Skim = Literal["time", "distance", "toll", "cost", "trips"]
+
+
+@dataclass(frozen=True, eq=False)
+class SelectLink:
+    """The traffic through some links.
+
+    Attributes
+    ----------
+    links
+        All links, with the ``flow`` of the trips that use a selected one, and a flow a class.
+    od
+        Those ``trips`` by class and pair, their ``passages`` of the selected links (which add up
+        to those links' flows), and all the ``tolls`` that they pay.
+    """
+
+    links: pd.DataFrame
+    od: pd.DataFrame
+
+    @property
+    def matrix(self) -> pd.DataFrame:
+        """The passages, as origins by destinations."""
+        return self.od.pivot_table(
+            "passages", "origin", "destination", aggfunc="sum", fill_value=0.0
+        )
+
+
+def matrix(od: pd.DataFrame, measure: Skim) -> pd.DataFrame:
+    """Spread a column of the od table over origins and destinations, combining the classes."""
+    pairs = [od["origin"], od["destination"]]
+    trips = od["trips"].groupby(pairs).sum()
+    if measure == "trips":
+        return trips.unstack(fill_value=0.0)
+    weighted = (od[measure] * od["trips"]).groupby(pairs).sum() / trips
+    return weighted.fillna(od[measure].groupby(pairs).mean()).unstack()
+
+
+def select_link(flows: Flows, rows: Ints) -> SelectLink:
+    """Trace the traffic through some links."""
+    problem, model = flows.problem, flows.problem.model
+    selected = np.zeros(problem.link_count)
+    selected[rows] = 1.0
+    by_class, parts = {}, []
+    for index, group in enumerate(model.classes):
+        passages, pair = flows.sums(index, selected), flows.routes[index].pair
+        flow = flows.route_flow[index] * (passages > 0)
+        by_class[f"flow_{group.name}"] = flows.load(index, flow)
+        by_route = {
+            "trips": flow,
+            "passages": flow * passages,
+            "tolls": flow * flows.route_toll[index],
+        }
+        table = pair_table(flows, index)
+        for name, values in by_route.items():
+            table[name] = totals(pair, values, problem.pair_count)
+        parts.append(table[table["trips"] > 0])
+    links = pd.DataFrame({"flow": sum(by_class.values()), **by_class})
+    return SelectLink(link_layer(model.network, links), pd.concat(parts, ignore_index=True))
+
+
+def route_table(flows: Flows, origin: Any, destination: Any) -> pd.DataFrame:
+    """List the used routes."""
+    problem, network = flows.problem, flows.problem.model.network
+    wanted = _pairs_at(flows, problem.pairs.origin, origin)
+    wanted &= _pairs_at(flows, problem.pairs.destination, destination)
+    parts = []
+    for index in flows.classes:
+        pair = flows.routes[index].pair
+        keep = wanted[pair] & (flows.route_flow[index] > 0)
+        routes = flows.routes[index].only(keep)
+        table = pair_table(flows, index).iloc[pair[keep]]
+        table["flow"] = flows.route_flow[index][keep]
+        for name, values in route_measures(flows, index).items():
+            table[name] = values[keep]
+        table["cost"] = flows.route_cost(index)[keep] / problem.minutes_per_money[index]
+        link_ids = network.link_ids[routes.links].tolist()
+        table["links"] = [
+            link_ids[a:b] for a, b in zip(routes.start, routes.start[1:], strict=False)
+        ]
+        if network.crs is not None:
+            lines = _geometry(routes, network.links.geometry.to_numpy())
+            table = gpd.GeoDataFrame(table, geometry=lines, crs=network.crs)
+        parts.append(table)
+    return pd.concat(parts, ignore_index=True)
+
+
+def _pairs_at(flows: Flows, ends: Ints, zone_id: Any) -> Bools:
+    if zone_id is None:
+        return np.ones(len(ends), dtype=bool)
+    zone_ids = flows.problem.model.trips.zone_ids
+    zone = positions(zone_ids, [zone_id])[0]
+    require(
+        zone >= 0, f"no trips start or end at {zone_id!r}. Use a zone id such as {zone_ids[0]}."
+    )
+    return ends == zone
+
+
+def _geometry(routes: Routes, lines: np.ndarray) -> np.ndarray:
+    """Join the links' lines along each route; a route without links has none."""
+    first = offsets(shapely.get_num_coordinates(lines))
+    begin, end = first[routes.links], first[routes.links + 1]
+    points = shapely.get_coordinates(lines)[spans(begin, end)]
+    joined = np.full(routes.size, None, dtype=object)
+    if len(points):
+        shapely.linestrings(
+            points, indices=np.repeat(owners(routes.start), end - begin), out=joined
+        )
+    return shapely.remove_repeated_points(joined)

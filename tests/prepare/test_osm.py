@@ -1,0 +1,138 @@
+import bz2
+import gzip
+
+import pytest
+
+import geotoll as gt
+from geotoll.prepare.osm_tags import interpret, parse_speed
+from geotoll.prepare.road_defaults import ROAD_CLASSES
+from tests.samples import osm_xml
+
+STREET = {"highway": "residential"}
+
+
+def sides(**tags):
+    return interpret(
+        {**STREET, **{key.replace("__", ":"): value for key, value in tags.items()}}, ROAD_CLASSES
+    )
+
+
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        ({}, (True, True)),
+        ({"oneway": "yes"}, (True, False)),
+        ({"oneway": "-1"}, (False, True)),
+        ({"oneway": "reversible"}, (False, False)),
+        ({"highway": "motorway"}, (True, False)),
+        ({"highway": "motorway", "oneway": "no"}, (True, True)),
+        ({"junction": "circular"}, (True, False)),
+        ({"highway": "footway"}, (False, False)),
+        ({"access": "no"}, (False, False)),
+        ({"access": "no", "motorcar": "yes"}, (True, True)),
+        ({"access": "yes", "motor_vehicle": "private"}, (False, False)),
+        ({"motor_vehicle__backward": "no"}, (True, False)),
+    ],
+)
+def test_directions_and_access(tags, expected):
+    assert tuple(road is not None for road in sides(**tags)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "speed"),
+    [
+        ("50", 50),
+        ("30 mph", 48.28),
+        ("GR:urban", 50),
+        ("none", 130),
+        ("walk", 7),
+        ("50;80", 65),
+        ("DE:zone30", 30),
+        ("signals", None),
+        ("0", None),
+        (None, None),
+    ],
+)
+def test_speed_limits(text, speed):
+    assert parse_speed(text) == pytest.approx(speed, abs=0.01)
+
+
+def test_lanes_and_tolls_by_direction():
+    assert [road.lanes for road in sides(lanes="4")] == [2, 2]
+    assert [road.lanes for road in sides(lanes="3", lanes__forward="2")] == [2, 1]
+    assert sides(lanes="3", oneway="yes")[0].capacity == 1500
+    assert [road.toll for road in sides(toll__backward="yes")] == ["no", "yes"]
+    assert (sides(toll__hgv="yes")[0].toll, sides(toll__hgv="yes")[0].toll_hgv) == ("no", "yes")
+
+
+def test_chains_merge_only_where_tags_agree_and_never_across_a_booth(tmp_path):
+    tolled = {**STREET, "toll": "yes"}
+    ways = [([11, 12, 13], STREET), ([13, 14], STREET), ([14, 15, 25, 26], tolled)]
+    table = gt.read_network(
+        osm_xml(tmp_path / "a.osm", ways, {25: {"barrier": "toll_booth"}})
+    ).links
+    forward = table[table["from"] < table["to"]].sort_values("from")
+    assert forward[["from", "to", "toll", "booth"]].to_numpy().tolist() == [
+        [11, 14, "no", "no"],
+        [14, 25, "yes", "yes"],
+        [25, 26, "yes", "no"],
+    ]
+    assert len(table) == 6
+    assert list(forward.geometry.iloc[1].coords) == [(23.01, 38.04), (23.01, 38.05), (23.02, 38.05)]
+    assert forward["length"].iloc[0] == pytest.approx(3.33, abs=0.005)
+    assert forward["free_flow_time"].iloc[0] == pytest.approx(60 * 3.33 / 30, abs=0.01)
+
+
+def test_what_is_left_out_is_reported(tmp_path):
+    ways = [
+        ([11, 12, 13, 500], STREET),
+        ([12, 22], {**STREET, "oneway": "yes"}),
+        ([55, 56], STREET),
+    ]
+    network = gt.read_network(osm_xml(tmp_path / "a.osm", ways))
+    assert set(network.links["from"]) == {11, 13}
+    assert "Left out 3.1 km" in network.notes[0]
+    assert "lacks some nodes of 1 way" in network.notes[1]
+
+
+def test_a_bare_ring_survives(tmp_path):
+    network = gt.read_network(
+        osm_xml(tmp_path / "a.osm", [([11, 12, 22, 11], {**STREET, "oneway": "yes"})])
+    )
+    assert len(network) == 3
+
+
+def test_defaults_can_be_changed_and_junctions_cost_time(tmp_path):
+    path = osm_xml(tmp_path / "a.osm", [([11, 12, 13], {"highway": "primary"}), ([12, 22], STREET)])
+    table = gt.read_network(
+        path, roads="primary", defaults={"primary": {"speed": 30, "lanes": 3}}
+    ).links
+    assert table["capacity"].tolist() == [2700, 2700]
+    assert table["free_flow_time"].tolist() == pytest.approx(
+        (2 * table["length"] + 4 / 60).tolist()
+    )
+    with pytest.raises(gt.InputError, match="Did you mean 'speed'"):
+        gt.read_network(path, defaults={"primary": {"sped": 30}})
+
+
+@pytest.mark.parametrize(("ending", "pack"), [("gz", gzip.compress), ("bz2", bz2.compress)])
+def test_compressed_and_truncated_files(tmp_path, ending, pack):
+    text = osm_xml(tmp_path / "a.osm", [([11, 12], STREET)]).read_bytes()
+    path = tmp_path / f"a.osm.{ending}"
+    path.write_bytes(pack(text))
+    assert len(gt.read_network(path)) == 2
+    path.write_bytes(pack(text[:-30]))
+    with pytest.raises(gt.InputError, match="cut short"):
+        gt.read_network(path)
+
+
+@pytest.mark.parametrize(
+    "name", ["andorra.osm.gz", "West-Oakland.osm.bz2", "Helsinki.osm.pbf", "harrisburg.osm.pbf"]
+)
+def test_real_extracts_are_strongly_connected(shared, name):
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    network = gt.read_network(shared / "data" / "osm" / name)
+    graph = coo_array(([1] * len(network), (network.tail, network.head)))
+    assert connected_components(graph, connection="strong")[0] == 1
