@@ -17,12 +17,14 @@ _PUBLIC = {
     "api.equilibrium": ["Equilibrium"],
     "api.methods": ["second_best", "solve", "system_optimum"],
     "api.synthetic": ["gravity"],
+    "api.toll_sets": ["toll_set", "toll_set_model"],
     "model.charges": ["Charge", "EntryCharge", "LinkCharge"],
     "model.classes": ["VehicleClass"],
     "model.demand": ["Demand"],
     "model.model": ["Model"],
     "model.network": ["Network"],
     "model.route_choice": ["Deterministic", "Logit"],
+    "model.value_of_time": ["Histogram", "Lognormal", "Uniform"],
     "pricing.second_best.genetic": ["Genetic"],
     "pricing.second_best.pattern": ["PatternSearch"],
     "readers.demand": ["read_demand"],
@@ -46,6 +48,8 @@ if TYPE_CHECKING:
     from geotoll.api.methods import solve as solve
     from geotoll.api.methods import system_optimum as system_optimum
     from geotoll.api.synthetic import gravity as gravity
+    from geotoll.api.toll_sets import toll_set as toll_set
+    from geotoll.api.toll_sets import toll_set_model as toll_set_model
     from geotoll.model.charges import Charge as Charge
     from geotoll.model.charges import EntryCharge as EntryCharge
     from geotoll.model.charges import LinkCharge as LinkCharge
@@ -55,6 +59,9 @@ if TYPE_CHECKING:
     from geotoll.model.network import Network as Network
     from geotoll.model.route_choice import Deterministic as Deterministic
     from geotoll.model.route_choice import Logit as Logit
+    from geotoll.model.value_of_time import Histogram as Histogram
+    from geotoll.model.value_of_time import Lognormal as Lognormal
+    from geotoll.model.value_of_time import Uniform as Uniform
     from geotoll.pricing.second_best.genetic import Genetic as Genetic
     from geotoll.pricing.second_best.pattern import PatternSearch as PatternSearch
     from geotoll.readers.demand import read_demand as read_demand

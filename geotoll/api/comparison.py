@@ -67,6 +67,11 @@ class Comparison:
         by_scheme = [
             f"Scheme '{name}': {note}" for name, d in self.schemes.items() for note in d.notes
         ]
+        by_scheme += [
+            f"Scheme '{name}': when replayed, it achieves {design.gain_achieved:.1%} of its target's gain."
+            for name, design in self.schemes.items()
+            if design.gain_achieved is not None and design.gain_achieved < 0.999
+        ]
         self.warnings = tuple(dict.fromkeys([*inherited, *map(warn, by_scheme + own)]))
 
     @property
@@ -74,7 +79,8 @@ class Comparison:
         """Whether every solve converged and every scheme is feasible."""
         designs = self.schemes.values()
         return self.base.converged and all(
-            d.equilibrium.converged and d.status != "infeasible" for d in designs
+            d.equilibrium.converged and d.status != "infeasible" and d._outcome.solved
+            for d in designs
         )
 
     @property

@@ -8,6 +8,7 @@ import pandas as pd
 from geotoll.api.equilibrium import Equilibrium, result_tables
 from geotoll.api.tables import scheme_tables
 from geotoll.pricing.outcome import Outcome, Status
+from geotoll.pricing.toll_set.target import benefit
 from geotoll.progress import task
 from geotoll.writers.results import BASE, SchemeTables
 from geotoll.writers.web_map import build_map
@@ -62,6 +63,20 @@ class Design:
         """The traffic under today's charges, comparable with `equilibrium`."""
         return Equilibrium(self._outcome.assignment.base)
 
+    @cached_property
+    def gain_achieved(self) -> float | None:
+        """For a toll set, the part of its target's gain over no tolls that the replay achieves."""
+        aim, assignment = self._outcome.aim, self._outcome.assignment
+        if aim is None:
+            return None
+        before = benefit(assignment.untolled)
+        gain = benefit(assignment.optimum if aim.marginal else aim) - before
+        return (
+            (benefit(self.equilibrium._flows) - before) / gain
+            if abs(gain) > 1e-9 * abs(before)
+            else 1.0
+        )
+
     @property
     def curve(self) -> pd.DataFrame | None:
         """Revenue, welfare and travel time across the range of a single level; otherwise None."""
@@ -74,6 +89,8 @@ class Design:
         figures["net_welfare"] -= outcome.booth_cost * figures["booths"]
         figures["seconds"] += outcome.seconds
         figures |= {"status": self.status, "bound": self.bound, "evaluations": self.evaluations}
+        if self.gain_achieved is not None:
+            figures["gain_achieved"] = self.gain_achieved
         return figures | ({} if self.toll is None else {"toll": self.toll}) | outcome.details
 
     def explore(self) -> "folium.Map":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geotoll.arrays import Floats
+from geotoll.equilibrium.breakpoints import solve_breakpoints
 from geotoll.equilibrium.demand_curves import Curves, fixed_curves
 from geotoll.equilibrium.deterministic import solve_deterministic
 from geotoll.equilibrium.flows import Flows
@@ -112,12 +113,20 @@ class Assignment:
             )
         return replace(flows, converged=flows.gap <= self.choice.gap)
 
+    @cached_property
+    def untolled(self) -> Flows:
+        """The equilibrium without any charge."""
+        if not self.problem.model.base_tolls.any():
+            return self.base
+        return self.solve(self.problem.untolled, np.zeros(0), start=self.base)
+
     def with_optimum(self) -> "Assignment":
         """Return the assignment whose routes also suit the system optimum."""
         if not self.generates_routes:
             return self
-        collector = self._collector()
-        collector.add_used(self.problem.model.derived(_rough_assignment).optimum)
+        collector, rough = self._collector(), self.problem.model.derived(_rough_assignment)
+        collector.add_used(rough.optimum)
+        collector.add_used(rough.untolled)
         return self._with(collector, self.base)
 
     def covering(self, tariff: Tariff, levels: Sequence[Floats]) -> "Assignment":
@@ -172,6 +181,8 @@ class Assignment:
     ) -> Flows:
         options["gap"] = options.get("gap") or self.choice.gap
         options["max_iterations"] = self.choice.max_iterations
+        if self.problem.model.distribution is not None and not options.get("marginal"):
+            return solve_breakpoints(self.problem, tariff, tolls, start=start, **options)
         if self.route_set is None:
             return solve_deterministic(self.problem, curves, tariff, tolls, start=start, **options)
         flow = None if start is None else start.pce_flow

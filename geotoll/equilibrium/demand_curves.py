@@ -32,6 +32,19 @@ class Curves(NamedTuple):
         _demands(self.kind, *flat)
         return trips, slope
 
+    def price(self, trips: Floats) -> Floats:
+        """Return the cost at which elastic demand is so many trips."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            if self.kind == LINEAR:
+                return (self.volume - trips) / self.rate
+            if self.kind == EXPONENTIAL:
+                return self.pivot + np.log(self.volume / trips) / self.rate
+            at_floor = self.volume * _POWER_FLOOR**-self.rate
+            on_tangent = _POWER_FLOOR * (1 + (1 - trips / at_floor) / self.rate)
+            return self.pivot * np.where(
+                trips > at_floor, on_tangent, (self.volume / trips) ** (1 / self.rate)
+            )
+
     def surplus(self, cost: Floats) -> Floats:
         """Return the consumer surplus in minutes; its slope by cost is minus the trips.
 

@@ -10,7 +10,7 @@ from geotoll.arrays import Floats
 from geotoll.equilibrium import demand_curves
 from geotoll.equilibrium.demand_curves import Curves, fixed_curves
 from geotoll.errors import InputError, counted, listing, require, warn
-from geotoll.model.link_functions import FREE_FLOW
+from geotoll.model.link_functions import FREE_FLOW, SCALE
 from geotoll.model.model import Model
 from geotoll.model.tariffs import FREE, Tariff, no_tariff
 from geotoll.routing.graph import NO_LINK, Graph, road_graph
@@ -27,9 +27,10 @@ class Problem:
         self.functions = network.functions
         self.link_count = len(network)
         self.free_flow = self.functions[:, FREE_FLOW].copy()
+        self.is_constant = self.functions[:, SCALE] == 0
         self.pce = np.array([group.pce for group in classes], dtype=float)
         self.toll_factor = np.array([group.toll_factor for group in classes], dtype=float)
-        self.minutes_per_money = np.array([60 / group.value_of_time for group in classes])
+        self.minutes_per_money = np.array([60 / group.mean_value_of_time for group in classes])
         self.toll_minutes = self.toll_factor * self.minutes_per_money
         per_km = self.minutes_per_money * [group.distance_cost for group in classes]
         self.distance_minutes = per_km[:, None] * network.length
@@ -94,7 +95,7 @@ class Problem:
         if demand.response == "exponential":
             rate = -(demand.sensitivity or 0.0) * money_per_minute
             return Curves(demand_curves.EXPONENTIAL, self.volume, rate, pivot)
-        rate = -(demand.elasticity or 0.0) * ((self.volume > 0) & (pivot > 0))
+        rate = np.where((self.volume > 0) & (pivot > 0), -(demand.elasticity or 0.0), 0.0)
         return Curves(demand_curves.POWER, self.volume, rate, pivot)
 
     def _unassigned_notes(self) -> list[str]:

@@ -15,6 +15,7 @@ from geotoll.arrays import Floats, ratio
 from geotoll.equilibrium.conjugate import conjugate_gradients
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.logit import logit_response
+from geotoll.errors import require
 from geotoll.model.tariffs import Tariff
 
 Objective = Literal["welfare", "revenue", "travel-time"]
@@ -34,6 +35,11 @@ def gradient(flows: Flows, objective: Objective, tariff: Tariff | None = None) -
     Under deterministic route choice it holds while the same routes stay in use.
     """
     problem = flows.problem
+    require(
+        problem.model.distribution is None,
+        "gradients need discrete classes, not a distribution of the value of time. "
+        "Use the pattern-search or genetic solver, or several classes.",
+    )
     if objective == "travel-time":
         own = [flows.sums(c, flows.time) for c in flows.classes]
         harm = flows.slope * flows.flow

@@ -94,19 +94,15 @@ def sweep(
 @inlined
 def _shift(choices: Choices, loads: Loads, scratch: Scratch, route: int, best: int) -> None:
     """Move flow from a route to a cheaper one."""
-    start, links = choices.start, choices.links
-    _tally(scratch.net, links, start[best], start[best + 1], 1)
-    _tally(scratch.net, links, start[route], start[route + 1], -1)
-    count = _collect(scratch, links, start[best], start[best + 1], 0)
-    count = _collect(scratch, links, start[route], start[route + 1], count)
+    count = differing(scratch, choices.start, choices.links, best, route)
     offset = choices.fixed[best] - choices.fixed[route]
-    rise, steepness = _along(loads, scratch, count)
+    rise, steepness = along(loads, scratch, count)
     saving = -(rise + offset)
     if saving > 0:
         step = change = min(choices.flow[route], saving / steepness)
         # A slope taken on a flat stretch overshoots: halve the step until it does not.
         for attempt in range(_HALVINGS + 1):
-            rise = _move(loads, scratch, count, change)
+            rise = move(loads, scratch, count, change)
             if rise + offset < saving / 2 + _ROUNDING * abs(rise) or attempt == _HALVINGS:
                 break
             change = -step / 2
@@ -125,12 +121,12 @@ def _resize(
     _tally(scratch.net, trunk, trunk_start[group], trunk_start[group + 1], 1)
     count = _collect(scratch, links, start[route], start[route + 1], 0)
     count = _collect(scratch, trunk, trunk_start[group], trunk_start[group + 1], count)
-    time, steepness = _along(loads, scratch, count)
+    time, steepness = along(loads, scratch, count)
     wanted, response = demand_of(choices, group, time + choices.fixed[route])
     lacking = wanted - trips
     step = change = max(-choices.flow[route], lacking / (1 - response * steepness))
     for attempt in range(_HALVINGS + 1):
-        time = _move(loads, scratch, count, change)
+        time = move(loads, scratch, count, change)
         beyond = trips + step - demand_of(choices, group, time + choices.fixed[route])[0]
         if (
             beyond * lacking <= 0
@@ -162,6 +158,15 @@ def add_up(values: Floats, links: Ints32, begin: int, end: int) -> float:
 
 
 @inlined
+def differing(scratch: Scratch, start: Ints, links: Ints32, gaining: int, losing: int) -> int:
+    """Prepare a shift between two routes, and return the number of links that it changes."""
+    _tally(scratch.net, links, start[gaining], start[gaining + 1], 1)
+    _tally(scratch.net, links, start[losing], start[losing + 1], -1)
+    count = _collect(scratch, links, start[gaining], start[gaining + 1], 0)
+    return _collect(scratch, links, start[losing], start[losing + 1], count)
+
+
+@inlined
 def _tally(net: Ints32, links: Ints32, begin: int, end: int, sign: int) -> None:
     for step in range(begin, end):
         net[np.uint32(links[np.uint64(step)])] += sign
@@ -180,7 +185,7 @@ def _collect(scratch: Scratch, links: Ints32, begin: int, end: int, count: int) 
 
 
 @inlined
-def _along(loads: Loads, scratch: Scratch, count: int) -> tuple[float, float]:
+def along(loads: Loads, scratch: Scratch, count: int) -> tuple[float, float]:
     """Return the time that a unit of the shift adds, and how fast that grows."""
     rise = steepness = 0.0
     for index in range(count):
@@ -191,7 +196,7 @@ def _along(loads: Loads, scratch: Scratch, count: int) -> tuple[float, float]:
 
 
 @inlined
-def _move(loads: Loads, scratch: Scratch, count: int, step: float) -> float:
+def move(loads: Loads, scratch: Scratch, count: int, step: float) -> float:
     """Apply a shift, and return the time that one more unit of it would add."""
     functions, marginal, flow, time, slope = loads
     rise = 0.0

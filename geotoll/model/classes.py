@@ -7,6 +7,7 @@ import pandas as pd
 
 from geotoll.errors import located, require
 from geotoll.model.selection import Where
+from geotoll.model.value_of_time import Distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,8 @@ class VehicleClass:
     demand
         Its own table of ``origin``, ``destination`` and ``trips``, instead of a share.
     value_of_time
-        Money an hour. At 60, a minute is one unit of money.
+        Money an hour. At 60, a minute is one unit of money. A model's only class may have a
+        distribution: `Uniform`, `Lognormal` or `Histogram`.
     pce
         Passenger-car equivalents: the road space of one vehicle.
     toll_factor
@@ -37,7 +39,7 @@ class VehicleClass:
     _: KW_ONLY
     share: float | None = None
     demand: pd.DataFrame | None = None
-    value_of_time: float = 60.0
+    value_of_time: float | Distribution = 60.0
     pce: float = 1.0
     toll_factor: float = 1.0
     distance_cost: float = 0.0
@@ -46,8 +48,7 @@ class VehicleClass:
     def __post_init__(self) -> None:
         require(self.name.strip(), "a class has an empty name. Give it one.")
         with located(f"class '{self.name}'"):
-            for key in ("value_of_time", "pce"):
-                value = getattr(self, key)
+            for key, value in (("value_of_time", self.mean_value_of_time), ("pce", self.pce)):
                 require(0 < value < math.inf, f"{key} is {value}. Make it positive.")
             for key in ("toll_factor", "distance_cost"):
                 value = getattr(self, key)
@@ -60,3 +61,9 @@ class VehicleClass:
                 self.share is None or self.demand is None,
                 "it has both a share and its own demand. Keep one.",
             )
+
+    @property
+    def mean_value_of_time(self) -> float:
+        """Money an hour, on average."""
+        value = self.value_of_time
+        return float(value.means(1)[0]) if isinstance(value, Distribution) else value

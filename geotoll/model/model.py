@@ -1,13 +1,14 @@
 """Everything that decides how traffic responds to a toll."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from geotoll.arrays import Floats
-from geotoll.errors import counted, listing, located, require, warn
+from geotoll.errors import InputError, counted, listing, located, require, warn
 from geotoll.model.charges import Charge
 from geotoll.model.classes import VehicleClass
 from geotoll.model.demand import Demand
@@ -15,6 +16,7 @@ from geotoll.model.network import Network
 from geotoll.model.route_choice import Deterministic, Logit
 from geotoll.model.tariffs import Tariff, no_tariff
 from geotoll.model.trips import gather_trips
+from geotoll.model.value_of_time import Distribution
 
 Derived = TypeVar("Derived")
 
@@ -66,6 +68,20 @@ class Model:
             names.is_unique,
             f"two classes are named {listing(names[names.duplicated()])}. Give each its own name.",
         )
+        spread = [
+            c.value_of_time for c in self.classes if isinstance(c.value_of_time, Distribution)
+        ]
+        self.distribution = spread[0] if spread else None
+        require(
+            not spread
+            or (
+                len(self.classes) == 1
+                and self.demand.is_fixed
+                and not isinstance(self.route_choice, Logit)
+            ),
+            "a distribution of the value of time needs one class, fixed demand and deterministic "
+            "route choice. Otherwise, describe it by several classes.",
+        )
         self.trips = gather_trips(network, self.demand, self.classes)
         self.closed = np.zeros((len(self.classes), len(network)), dtype=bool)
         for index, group in enumerate(self.classes):
@@ -99,6 +115,27 @@ class Model:
             return no_tariff(self.network), np.zeros(0)
         tariff = self.tariff(charge)
         return tariff, charge.tolls(tariff)
+
+    def in_classes(self, count: int) -> "Model":
+        """Return the model with its distribution of the value of time cut into equal classes."""
+        if self.distribution is None:
+            raise InputError("this model has no distribution of the value of time to cut up.")
+        (group,) = self.classes
+        demand = self.demand if group.demand is None else replace(self.demand, table=group.demand)
+        classes = [
+            replace(
+                group, name=f"{group.name} {number}", value_of_time=value, share=None, demand=None
+            )
+            for number, value in enumerate(self.distribution.means(count).tolist(), start=1)
+        ]
+        return Model(
+            self.network,
+            demand,
+            classes,
+            route_choice=self.route_choice,
+            base=self.base,
+            currency=self.currency,
+        )
 
     def derived(self, build: Callable[["Model"], Derived]) -> Derived:
         """Return ``build(self)``, computed once: solvers keep their graphs here."""

@@ -32,6 +32,8 @@ class Outcome:
     tolls: Floats
     status: Status
     near: Flows | None = None  # flows for the replay to start from
+    aim: Flows | None = None  # what the tolls are meant to bring about
+    solved: bool = True  # false if time ran out before any scheme was found
     level: float | None = None  # when one level serves all booths
     bound: float | None = None
     evaluations: int = 0

@@ -1,17 +1,21 @@
 """From a study's tables to a model."""
 
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from pydantic import TypeAdapter, ValidationError
 
 from geotoll.api.synthetic import gravity
-from geotoll.errors import listing, located, require
+from geotoll.errors import InputError, listing, located, require, require_choice
 from geotoll.model.charges import Charge, EntryCharge, LinkCharge
 from geotoll.model.classes import VehicleClass
 from geotoll.model.demand import Demand
 from geotoll.model.model import Model
 from geotoll.model.network import Network
 from geotoll.model.route_choice import Deterministic, Logit
+from geotoll.model.value_of_time import Distribution, Histogram, Lognormal, Uniform
 from geotoll.progress import task
 from geotoll.readers.demand import read_demand, read_link_values
 from geotoll.readers.link_table import KM_PER_UNIT
@@ -20,6 +24,11 @@ from geotoll.readers.zones import read_zones
 from geotoll.study import schema
 
 _CHARGES: dict[str, type[Charge]] = {"link": LinkCharge, "entry": EntryCharge}
+_DISTRIBUTIONS: dict[str, Any] = {
+    "uniform": Uniform,
+    "lognormal": Lognormal,
+    "histogram": Histogram,
+}
 
 
 def build_model(study: schema.Study, folder: Path) -> Model:
@@ -100,12 +109,29 @@ def _trips(table: schema.DemandTable, network: Network, folder: Path) -> pd.Data
 
 
 def _vehicle_class(table: schema.ClassTable, folder: Path, km_per_unit: float) -> VehicleClass:
+    options = table.given("share", "value_of_time", "pce", "toll_factor", "closed")
+    if isinstance(table.value_of_time, dict):
+        with located(f"class '{table.name}': value_of_time"):
+            options["value_of_time"] = _distribution(table.value_of_time)
     return VehicleClass(
         table.name,
         demand=None if table.demand is None else read_demand(resolve(folder, table.demand)),
         distance_cost=table.distance_cost / km_per_unit,
-        **table.given("share", "value_of_time", "pce", "toll_factor", "closed"),
+        **options,
     )
+
+
+def _distribution(table: dict[str, Any]) -> Distribution:
+    settings = dict(table)
+    require_choice("distribution", name := settings.pop("distribution", None), _DISTRIBUTIONS)
+    keys = [field.name for field in fields(_DISTRIBUTIONS[name])]
+    require(
+        set(settings) == set(keys), f"a {name} distribution has exactly the keys {listing(keys)}."
+    )
+    try:
+        return TypeAdapter(_DISTRIBUTIONS[name]).validate_python(settings)
+    except ValidationError as error:
+        raise InputError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
 
 
 def _route_choice(table: schema.RouteChoiceTable) -> Deterministic | Logit:

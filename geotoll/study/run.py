@@ -49,7 +49,7 @@ def load_study(path: Path, schemes: Collection[str] | None = None) -> LoadedStud
             plans = {}
             for scheme in chosen:
                 with located(f"scheme '{scheme.name}'"):
-                    plans[scheme.name] = plan_scheme(scheme, model, path.parent)
+                    plans[scheme.name] = plan_scheme(scheme, model, path.parent, list(plans))
             with task("Preparing routes"):
                 model.derived(Problem)
     return LoadedStudy(path, text, study.title or path.resolve().parent.name, model, plans, notes)
@@ -70,4 +70,8 @@ def _chosen(study: schema.Study, wanted: Collection[str] | None) -> list[schema.
     check_names(names)
     for name in wanted or ():
         require_choice("the scheme", name, names)
-    return [scheme for scheme in study.schemes if not wanted or scheme.name in wanted]
+    needed = set(wanted or names)
+    for scheme in reversed(study.schemes):  # A scheme brings along the one that it targets.
+        if scheme.name in needed and isinstance(scheme, schema.TollSetScheme) and scheme.target:
+            needed.add(scheme.target)
+    return [scheme for scheme in study.schemes if scheme.name in needed]

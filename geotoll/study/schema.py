@@ -60,7 +60,7 @@ class ClassTable(Table):
     name: str
     share: float | None = None
     demand: str | None = None
-    value_of_time: float | None = None
+    value_of_time: float | dict[str, Any] | None = None
     pce: float | None = None
     toll_factor: float | None = None
     distance_cost: float = 0.0
@@ -106,7 +106,21 @@ class SecondBestScheme(SchemeTable, ChargeTable):
     settings: dict[str, int | float] | None = None
 
 
-Scheme = GivenScheme | SecondBestScheme
+class TollSetScheme(SchemeTable):
+    method: Literal["toll-set"]
+    objective: Literal["marginal-cost", "min-revenue", "min-max", "min-booths", "target-revenue"]
+    target: str | None = None
+    where: Where | None = None
+    existing: Where | None = None
+    bounds: tuple[float, float] | None = None
+    subsidies: bool = False
+    revenue: float | None = None
+    formulation: Literal["detour-cuts", "multi-cut", "single-cut", "potentials"] | None = None
+    epsilon: float | None = None
+    penalty: float | None = None
+
+
+Scheme = GivenScheme | SecondBestScheme | TollSetScheme
 
 
 class Study(Table):

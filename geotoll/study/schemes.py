@@ -1,25 +1,34 @@
 """From a study's schemes to designs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields
 from pathlib import Path
 
 from geotoll.api.design import Design
-from geotoll.api.methods import evaluate, second_best
+from geotoll.api.methods import evaluate, second_best, solve
+from geotoll.api.toll_sets import toll_set, toll_set_request
 from geotoll.errors import require, require_choice
+from geotoll.model.charges import link_values
 from geotoll.model.model import Model
 from geotoll.pricing.second_best.genetic import Genetic
 from geotoll.pricing.second_best.levels import Solver
 from geotoll.pricing.second_best.pattern import PatternSearch
+from geotoll.readers.demand import read_link_values
 from geotoll.study import schema
-from geotoll.study.inputs import build_charge
+from geotoll.study.inputs import build_charge, resolve
+from geotoll.writers.results import BASE
 
 Plan = Callable[[Mapping[str, Design]], Design]
 """Designs a scheme, given the schemes before it."""
 
 
-def plan_scheme(scheme: schema.Scheme, model: Model, folder: Path) -> Plan:
+OPTIMUM = "system-optimum"
+
+
+def plan_scheme(scheme: schema.Scheme, model: Model, folder: Path, before: Collection[str]) -> Plan:
     """Check a scheme against the model, and return the work that designs it."""
+    if isinstance(scheme, schema.TollSetScheme):
+        return _plan_toll_set(scheme, model, folder, before)
     charge = build_charge(scheme, folder)
     if isinstance(scheme, schema.GivenScheme):
         model.priced(charge)
@@ -27,6 +36,33 @@ def plan_scheme(scheme: schema.Scheme, model: Model, folder: Path) -> Plan:
     model.tariff(charge)
     solver, options = _solver(scheme), scheme.given("objective", "seed", "time_limit")
     return lambda earlier: second_best(model, charge, solver=solver, **options)
+
+
+def _plan_toll_set(
+    scheme: schema.TollSetScheme, model: Model, folder: Path, before: Collection[str]
+) -> Plan:
+    limits = {key: getattr(scheme, key) for key in ("where", "bounds", "subsidies", "existing")}
+    options = scheme.given("revenue", "formulation", "epsilon", "penalty", "seed")
+    toll_set_request(model, scheme.objective, **limits, **options)
+    name, table = scheme.target or OPTIMUM, None
+    if name not in before and Path(name).suffix.lower() in (".csv", ".tntp", ".txt", ".tsv"):
+        table = read_link_values(resolve(folder, name), "flow")
+        link_values(model.network, table, "flow")
+    else:
+        require_choice("target (an earlier scheme, or a file)", name, [OPTIMUM, BASE, *before])
+
+    def design(earlier: Mapping[str, Design]) -> Design:
+        target = solve(model) if name == BASE else earlier.get(name, table)
+        return toll_set(
+            model,
+            scheme.objective,
+            target=target,
+            time_limit=scheme.time_limit,
+            **limits,
+            **options,
+        )
+
+    return design
 
 
 def _solver(scheme: schema.SecondBestScheme) -> Solver:

@@ -1,0 +1,204 @@
+"""Tolls that bring about a chosen traffic pattern."""
+
+import math
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotoll.api.design import Design
+from geotoll.api.equilibrium import Equilibrium
+from geotoll.equilibrium.assignment import base_assignment
+from geotoll.errors import InputError, require, silenced, warn
+from geotoll.model.charges import link_values
+from geotoll.model.model import Model
+from geotoll.model.route_choice import Logit
+from geotoll.model.selection import Where
+from geotoll.pricing.deadline import Deadline, interruptible
+from geotoll.pricing.outcome import Outcome
+from geotoll.pricing.toll_set.design import Aim, big_m, build_target, design_toll_set
+from geotoll.pricing.toll_set.request import EmptySetError, Formulation, Goal, Request
+
+Target = Design | Equilibrium | pd.DataFrame | None
+
+BOOTH_SECONDS = 300.0
+"""The default time limit of a search for the fewest booths, which may otherwise never end."""
+
+FINE_CLASSES = (16, 256)
+"""The fewest and most classes that stand in for a continuous value of time."""
+
+_CLASS_PAIRS = 16_000  # Within that range, as many classes as keep the programs this small.
+
+
+def toll_set(
+    model: Model,
+    objective: Goal = "min-revenue",
+    *,
+    target: Target = None,
+    where: Where | None = None,
+    bounds: tuple[float, float] | None = None,
+    subsidies: bool = False,
+    revenue: float | None = None,
+    existing: Where | None = None,
+    formulation: Formulation = "detour-cuts",
+    epsilon: float | None = None,
+    penalty: float | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> Design:
+    """Choose among all link tolls under which drivers settle into the target's flows.
+
+    Parameters
+    ----------
+    model
+        The network, demand and drivers.
+    objective
+        ``marginal-cost``; ``min-revenue`` (MINSYS, or MINREV with subsidies); ``min-max`` (the
+        smallest largest toll); ``min-booths`` (MINTB); or ``target-revenue``.
+    target
+        The system optimum by default; or a design or equilibrium of this model; or a table of
+        ``flow`` (car equivalents) by ``link_id``, or by ``from`` and ``to``.
+    where
+        A selector of the tollable links; all roads by default.
+    bounds
+        The lowest and highest toll.
+    subsidies
+        Whether tolls may be negative.
+    revenue
+        The revenue to raise exactly. Zero, with subsidies, is the Robin Hood scheme.
+    existing
+        A selector of links that have a booth already, which ``min-booths`` does not count.
+    formulation
+        Cutting planes (``detour-cuts``, ``multi-cut``, ``single-cut``) or node ``potentials``.
+    epsilon, penalty
+        With ``potentials``: the excess cost in vehicle-minutes to tolerate, or its price.
+    seed
+        For the search for few booths.
+    time_limit
+        Seconds after which the best scheme so far is returned; for ``min-booths``, 300 by default.
+    """
+    options = {
+        "revenue": revenue,
+        "formulation": formulation,
+        "epsilon": epsilon,
+        "penalty": penalty,
+    }
+    request = toll_set_request(
+        model, objective, where, bounds, subsidies, existing, seed=seed, **options
+    )
+    aim, assignment, began = _aim(model, target), base_assignment(model), perf_counter()
+    deadline = Deadline(
+        BOOTH_SECONDS if time_limit is None and objective == "min-booths" else time_limit
+    )
+    with interruptible():
+        if model.distribution is None:
+            outcome = design_toll_set(assignment, aim, request, deadline)
+        else:
+            outcome = _through_fine_classes(model, aim, request, deadline)
+    return Design(replace(outcome, seconds=perf_counter() - began))
+
+
+def toll_set_model(
+    model: Model,
+    objective: Goal = "min-revenue",
+    *,
+    target: Target = None,
+    where: Where | None = None,
+    bounds: tuple[float, float] | None = None,
+    subsidies: bool = False,
+    revenue: float | None = None,
+    existing: Where | None = None,
+    epsilon: float | None = None,
+    penalty: float | None = None,
+) -> Any:
+    """Return the node-potential formulation of `toll_set` as an unsolved Pyomo model.
+
+    Its components are ``toll[link_id]``, ``booth[link_id]`` (for ``min-booths``), ``revenue``,
+    ``excess_cost``, ``epsilon``, ``goal`` and ``objective``. The parameters are `toll_set`'s.
+    """
+    from geotoll.pricing.toll_set.potentials import build_model  # Pyomo loads slowly.
+
+    assignment = base_assignment(model)
+    require(objective != "marginal-cost", "marginal-cost tolls need no model. Call toll_set.")
+    require(
+        assignment.route_set is None and model.distribution is None,
+        "this model needs deterministic route choice and discrete classes.",
+    )
+    options = {
+        "revenue": revenue,
+        "formulation": "potentials",
+        "epsilon": epsilon,
+        "penalty": penalty,
+    }
+    request = toll_set_request(model, objective, where, bounds, subsidies, existing, **options)
+    notes: list[str] = []
+    flows = build_target(assignment, _aim(model, target), Deadline(None), notes)
+    try:
+        caps = big_m(flows, request, Deadline(None), notes)
+    except EmptySetError as error:
+        raise InputError(
+            f"the toll set is empty. {error} Allow more links, or use second_best."
+        ) from None
+    for note in notes:
+        warn(note)
+    return build_model(flows, request, caps)
+
+
+def toll_set_request(
+    model: Model,
+    objective: Goal,
+    where: Where | None,
+    bounds: tuple[float, float] | None,
+    subsidies: bool,
+    existing: Where | None,
+    **options: Any,
+) -> Request:
+    """Check the restrictions against the model."""
+    require(
+        objective == "marginal-cost" or not isinstance(model.route_choice, Logit),
+        f"{objective} has no meaning under logit: every route carries traffic, so the flows fix "
+        "all toll differences and leave no set to choose from. Use marginal-cost, second-best, or "
+        "deterministic route choice.",
+    )
+    low, high = bounds or (-math.inf if subsidies else 0.0, math.inf)
+    require(low <= high, f"bounds are {[low, high]}. Give the lowest toll, then the highest.")
+    require(subsidies or low >= 0, "a negative lower bound is a subsidy. Set subsidies as well.")
+    require(not subsidies or low < 0, "subsidies need a negative lower bound. Lower it.")
+    network = model.network
+    links = np.flatnonzero(network.select(where))
+    old = np.zeros(len(network), dtype=bool) if existing is None else network.select(existing)
+    return Request(goal=objective, links=links, existing=old[links], low=low, high=high, **options)
+
+
+def _aim(model: Model, target: Target) -> Aim:
+    if target is None:
+        return None
+    if isinstance(target, pd.DataFrame):
+        return link_values(model.network, target, "flow")
+    equilibrium = target.equilibrium if isinstance(target, Design) else target
+    require(
+        equilibrium.model is model, "the target belongs to another model. Pass its links instead."
+    )
+    return None if equilibrium._flows.marginal else equilibrium._flows
+
+
+def _through_fine_classes(model: Model, aim: Aim, request: Request, deadline: Deadline) -> Outcome:
+    """Choose tolls for many classes, to be replayed on the distribution that they stand for."""
+    require(
+        request.low >= 0,
+        "subsidies cannot be combined with a distribution of the value of time. Use classes.",
+    )
+    with silenced():
+        count = int(np.clip(_CLASS_PAIRS // len(model.trips.origin), *FINE_CLASSES))
+        fine = base_assignment(model.in_classes(count))
+    assignment = base_assignment(model)
+    flows = getattr(aim, "pce_flow", aim)
+    outcome = design_toll_set(fine, flows, request, deadline)
+    found = outcome.status != "infeasible" and outcome.solved
+    reached = assignment.optimum if aim is None else aim if flows is not aim else None
+    status = "local" if outcome.status == "optimal" else outcome.status
+    return replace(
+        outcome, assignment=assignment, status=status, bound=None, aim=reached if found else None
+    )

@@ -1,0 +1,94 @@
+"""Continuous distributions of the value of time."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from geotoll.arrays import Floats
+from geotoll.errors import require
+
+_TAIL = 0.001
+
+
+class Distribution(ABC):
+    """Money an hour, spread over a class's drivers."""
+
+    @abstractmethod
+    def quantiles(self) -> tuple[Floats, Floats]:
+        """Return rising fractions from 0 to 1 and the value at each; it is linear in between."""
+
+    def means(self, count: int) -> Floats:
+        """Return the mean value within each of so many groups of equal size."""
+        fractions, values = self.quantiles()
+        fine = np.union1d(fractions, np.linspace(0, 1, count + 1))
+        middle = (fine[1:] + fine[:-1]) / 2
+        return count * np.bincount(
+            (middle * count).astype(int), np.diff(fine) * np.interp(middle, fractions, values)
+        )
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    """Values of time spread evenly from ``low`` to ``high``."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        require(
+            0 <= self.low < self.high < math.inf, "a uniform distribution needs 0 <= low < high."
+        )
+
+    def quantiles(self) -> tuple[Floats, Floats]:
+        return np.array([0.0, 1.0]), np.array([self.low, self.high], dtype=float)
+
+
+@dataclass(frozen=True)
+class Lognormal(Distribution):
+    """Values of time whose logarithm is normal, with deviation ``sigma``, about a ``median``.
+
+    The outer 0.1% at each end is cut off: no finite toll would move the drivers beyond.
+    """
+
+    median: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        require(
+            0 < self.median < math.inf and 0 < self.sigma < 5,
+            "median and sigma must be positive, and sigma below 5.",
+        )
+
+    def quantiles(self) -> tuple[Floats, Floats]:
+        scores = np.linspace(ndtri(_TAIL), -ndtri(_TAIL), 1025)
+        fractions = ndtr(scores) - ndtr(scores[0])
+        return fractions / fractions[-1], self.median * np.exp(self.sigma * scores)
+
+
+@dataclass(frozen=True)
+class Histogram(Distribution):
+    """Values of time spread evenly within bins; ``edges`` has one entry more than ``weights``."""
+
+    edges: Sequence[float]
+    weights: Sequence[float]
+
+    def __post_init__(self) -> None:
+        edges, weights = np.array(self.edges, dtype=float), np.array(self.weights, dtype=float)
+        require(len(edges) == len(weights) + 1 > 1, "a histogram needs one more edge than weights.")
+        require(
+            edges[0] >= 0 and (np.diff(edges) > 0).all() and np.isfinite(edges[-1]),
+            "edges must rise, from zero or more.",
+        )
+        require(
+            (weights >= 0).all() and 0 < weights.sum() < math.inf,
+            "weights cannot be negative, nor all zero.",
+        )
+
+    def quantiles(self) -> tuple[Floats, Floats]:
+        # An empty bin gets a token weight, so that the fractions rise strictly.
+        running = np.cumsum([0.0, *np.maximum(self.weights, 1e-9 * sum(self.weights))])
+        return running / running[-1], np.array(self.edges, dtype=float)

@@ -1,0 +1,153 @@
+"""Linear and mixed-integer programs on HiGHS, which can grow between warm-started solves."""
+
+from typing import Literal
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from geotoll.arrays import Floats, Ints
+from geotoll.pricing.deadline import Deadline, OutOfTimeError
+
+Result = Literal["optimal", "infeasible", "stopped"]
+
+_STATUS = highspy.HighsModelStatus
+_RESULTS: dict[object, Result] = {
+    _STATUS.kOptimal: "optimal",
+    _STATUS.kModelEmpty: "optimal",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kObjectiveBound: "infeasible",
+    _STATUS.kTimeLimit: "stopped",
+    _STATUS.kInterrupt: "stopped",
+}
+
+
+class Program:
+    """A minimisation whose variables are all bounded enough that it has a minimum."""
+
+    def __init__(self, **options: float | str | bool) -> None:
+        self.highs = highspy.Highs()
+        self._is_integer = False
+        for name, value in {"output_flag": False, **options}.items():
+            self.highs.setOptionValue(name, value)
+
+    @property
+    def values(self) -> Floats:
+        return np.array(self.highs.getSolution().col_value)
+
+    @property
+    def duals(self) -> Floats:
+        return np.array(self.highs.getSolution().row_dual)
+
+    @property
+    def value(self) -> float:
+        return self.highs.getObjectiveValue()
+
+    @property
+    def has_solution(self) -> bool:
+        return self.highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+
+    @property
+    def bound(self) -> float:
+        """The least value that a mixed-integer program can have."""
+        return self.highs.getInfo().mip_dual_bound
+
+    def add_columns(
+        self,
+        count: int,
+        low: Floats | float,
+        high: Floats | float,
+        cost: Floats | float = 0.0,
+        integer: bool = False,
+    ) -> Ints:
+        """Add variables and return their numbers."""
+        columns = self.highs.getNumCol() + np.arange(count)
+        self.highs.addVars(count, _filled(low, count), _filled(high, count))
+        self.set_costs(columns, cost)
+        if integer and count:
+            self._is_integer = True
+            self.highs.changeColsIntegrality(
+                count, columns.astype(np.int32), np.ones(count, np.uint8)
+            )
+        return columns
+
+    def add_rows(
+        self,
+        low: Floats | float,
+        high: Floats | float,
+        *terms: tuple[sparse.sparray | Floats, Ints],
+    ) -> Ints:
+        """Add constraints on a sum of terms, each a matrix times some variables."""
+        matrix = sparse.hstack([sparse.csr_array(block) for block, _ in terms], format="csr")
+        columns = np.concatenate([numbers for _, numbers in terms]).astype(np.int32)
+        count = matrix.shape[0]
+        rows = self.highs.getNumRow() + np.arange(count)
+        start, index = matrix.indptr[:-1].astype(np.int32), columns[matrix.indices]
+        self.highs.addRows(
+            count, _filled(low, count), _filled(high, count), matrix.nnz, start, index, matrix.data
+        )
+        return rows
+
+    def set_costs(self, columns: Ints, cost: Floats | float) -> None:
+        self.highs.changeColsCost(
+            len(columns), columns.astype(np.int32), _filled(cost, len(columns))
+        )
+
+    def set_bounds(self, columns: Ints, low: Floats | float, high: Floats | float) -> None:
+        count = len(columns)
+        self.highs.changeColsBounds(
+            count, columns.astype(np.int32), _filled(low, count), _filled(high, count)
+        )
+
+    def set_row_bounds(self, rows: Ints, low: Floats | float, high: Floats | float) -> None:
+        for row, least, most in zip(
+            rows, _filled(low, len(rows)), _filled(high, len(rows)), strict=True
+        ):
+            self.highs.changeRowBounds(int(row), least, most)
+
+    def suggest(self, columns: Ints, values: Floats) -> None:
+        """Give a mixed-integer program a solution, or part of one, to start from."""
+        self.highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
+
+    def run(self, deadline: Deadline) -> Result:
+        """Solve until the deadline."""
+        if not self._is_integer:
+            return self._run(deadline)
+
+        def watch(event: highspy.HighsCallbackEvent) -> None:
+            event.interrupt(not deadline.remaining)
+
+        self.highs.cbMipInterrupt.subscribe(watch)
+        try:
+            return self._run(deadline)
+        finally:
+            self.highs.cbMipInterrupt.unsubscribe(watch)
+
+    def solve(self, deadline: Deadline) -> bool:
+        """Solve to the end and return whether there is a solution, or raise if time runs out."""
+        result = self.run(deadline)
+        if result == "stopped":
+            raise OutOfTimeError
+        return result == "optimal"
+
+    def _run(self, deadline: Deadline) -> Result:
+        for attempt in range(3):
+            if not deadline.remaining:
+                return "stopped"
+            # HiGHS's clock runs on across the solves of a linear program.
+            spent = 0.0 if self._is_integer else self.highs.getRunTime()
+            self.highs.setOptionValue("time_limit", spent + deadline.remaining)
+            self.highs.run()
+            result = _RESULTS.get(self.highs.getModelStatus())
+            # Presolve can call a feasible big-M model infeasible, and a stale basis can confuse.
+            if result and not (result == "infeasible" and self._is_integer and not attempt):
+                return result
+            self.highs.clearSolver()
+            self.highs.setOptionValue("presolve", "on" if attempt else "off")
+            if attempt:
+                self.highs.setOptionValue("primal_feasibility_tolerance", 1e-7)
+        return "stopped"
+
+
+def _filled(values: Floats | float, count: int) -> Floats:
+    return np.broadcast_to(np.asarray(values, dtype=float), count).copy()

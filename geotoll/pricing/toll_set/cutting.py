@@ -1,0 +1,199 @@
+"""Optimising over a toll set by cutting planes: only the tolls are variables."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import sparse
+
+from geotoll.arrays import Bools, Floats, Ints
+from geotoll.errors import listing
+from geotoll.pricing.deadline import Deadline
+from geotoll.pricing.linear import Program
+from geotoll.pricing.toll_set.conditions import TOLERANCE, Conditions, Cuts, averaged
+from geotoll.pricing.toll_set.request import EmptySetError, Request
+from geotoll.pricing.toll_set.target import Target
+
+_MOST_CUTS = 3000  # in one round
+_ZERO = 1e-8
+
+
+class TollSet:
+    """A linear program in the tolls of the tollable links, which learns its conditions.
+
+    Each toll is ``centre + rise - fall``, so costs can be put on its distance from the centre.
+    """
+
+    def __init__(self, target: Target, request: Request, centre: Floats | float = 0.0) -> None:
+        self.target, self.request, self.links = target, request, request.links
+        self.size = len(self.links)
+        self.paying = target.paying[self.links]
+        anchor = 0.0 if target.anchor is None else np.abs(target.anchor).max()
+        self.far = 1e4 * max(
+            target.problem.prohibitive_toll, min(anchor, 1e2 * target.problem.prohibitive_toll)
+        )
+        self.low, self.high = max(request.low, -self.far), min(request.high, self.far)
+        self.centre = np.clip(np.broadcast_to(centre, self.size), self.low, self.high)
+        self.margin = 0.0
+        self._top: Ints | None = None
+
+        self.program = Program(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+        self._rise = self.program.add_columns(self.size, 0.0, self.high - self.centre)
+        self._can_fall = np.flatnonzero(self.centre > self.low)
+        self._fall = self.program.add_columns(
+            len(self._can_fall), 0.0, (self.centre - self.low)[self._can_fall]
+        )
+        self._conditions = Conditions(target)
+        self._codes = np.random.default_rng(0).random(self.size)
+        self._known: dict[float, float] = {}
+        self._cuts: list[tuple[Cuts, np.ndarray, bool]] = []
+        if request.formulation == "detour-cuts":
+            self._add(self._conditions.ties(), exact=True)
+        if request.revenue is not None:
+            share = self.paying[None] / (self.paying.max() or 1.0)
+            wanted = np.array([request.revenue / (self.paying.max() or 1.0)])
+            self._store(
+                Cuts(sparse.csr_array(share), wanted, 0 * wanted, wanted, np.zeros(1, int)),
+                exact=True,
+            )
+
+    def minimise(
+        self,
+        deadline: Deadline,
+        distance: Floats | float = 0.0,
+        revenue: float = 0.0,
+        check: bool = True,
+    ) -> Floats | None:
+        """Minimise weighted distances from the centre plus weighted revenue; None if infeasible.
+
+        Without ``check``, only the conditions known so far are applied.
+        """
+        income = revenue * self.paying / (self.paying.max() or 1.0)
+        return self._optimise(distance + income, distance - income, deadline, check)
+
+    def extreme(self, link: int, direction: float, deadline: Deadline) -> float:
+        """Return the highest (direction 1) or lowest (-1) toll that a link can have."""
+        cost = -direction * (np.arange(self.size) == link)
+        tolls = self._optimise(cost, -cost, deadline, True)
+        return direction * self.far if tolls is None else tolls[link]
+
+    def _optimise(
+        self, rise: Floats, fall: Floats, deadline: Deadline, check: bool
+    ) -> Floats | None:
+        self.program.set_costs(self._rise, rise)
+        self.program.set_costs(self._fall, fall[self._can_fall])
+        while self.program.solve(deadline):
+            values = self.program.values
+            tolls = self.centre + values[self._rise]
+            tolls[self._can_fall] -= values[self._fall]
+            if not check or not self.learn(tolls):
+                return np.where(np.abs(tolls) < _ZERO, 0.0, tolls)
+        return None
+
+    def minimise_largest(self, deadline: Deadline) -> Floats | None:
+        """Minimise the largest toll or subsidy, and hold it there from now on."""
+        if self._top is None:
+            self._top = self.program.add_columns(1, 0.0, np.inf)
+            for columns, centre in (
+                (self._rise, self.centre),
+                (self._fall, -self.centre[self._can_fall]),
+            ):
+                each, ones = sparse.eye_array(len(columns)), np.ones((len(columns), 1))
+                self.program.add_rows(-np.inf, -centre, (each, columns), (-ones, self._top))
+        self.program.set_bounds(self._top, 0.0, np.inf)
+        self.program.set_costs(self._top, 1.0)
+        tolls = self.minimise(deadline)
+        if tolls is not None:
+            self.program.set_bounds(self._top, 0.0, np.abs(tolls).max() * (1 + 1e-9) + _ZERO)
+        self.program.set_costs(self._top, 0.0)
+        return tolls
+
+    @contextmanager
+    def revenue_at_most(self, revenue: float) -> Iterator[None]:
+        """Cap the revenue inside this context."""
+        unit = self.paying.max() or 1.0
+        cap = (revenue + 1e-10 * abs(revenue) - self.paying @ self.centre) / unit + 1e-9
+        row = self.program.add_rows(
+            -np.inf, cap, *self._terms(sparse.csr_array(self.paying[None] / unit))
+        )
+        try:
+            yield
+        finally:
+            self.program.set_row_bounds(row, -np.inf, np.inf)
+
+    def allow(self, booths: Bools) -> None:
+        """Hold all other tolls at the centre."""
+        self.program.set_bounds(self._rise, 0.0, (self.high - self.centre) * booths)
+        self.program.set_bounds(
+            self._fall, 0.0, ((self.centre - self.low) * booths)[self._can_fall]
+        )
+
+    def set_margin(self, margin: float) -> None:
+        """Ask for a margin on ties from now on; see `Conditions`."""
+        self.margin = margin
+        self._known.clear()
+        for cuts, rows, exact in self._cuts:
+            if not exact:
+                least = cuts.least + margin * cuts.room - cuts.matrix @ self.centre
+                self.program.set_row_bounds(rows, least, np.inf)
+
+    def learn(self, tolls: Floats) -> bool:
+        """Add the conditions that these tolls break, and return whether there were any."""
+        cuts = self._conditions.broken(self.on_all_links(tolls), self.margin)
+        if len(cuts.least) and self.request.formulation in ("multi-cut", "single-cut"):
+            cuts = averaged(cuts, cuts.origin * (self.request.formulation == "multi-cut"))
+        order = np.argsort(-cuts.shortfall(self.on_all_links(tolls), self.margin), kind="stable")
+        return bool(len(order)) and self._add(cuts.take(order), exact=False)
+
+    def known(self) -> tuple[sparse.csr_array, Floats, Floats]:
+        """Return the conditions so far, as a matrix and the bounds on its product with the tolls."""
+        matrix = sparse.vstack(
+            [sparse.csr_array((0, self.size)), *(c.matrix for c, _, _ in self._cuts)], format="csr"
+        )
+        least = np.concatenate([[], *(cuts.least for cuts, _, _ in self._cuts)])
+        exact = np.concatenate([[], *(np.full(len(rows), exact) for _, rows, exact in self._cuts)])
+        return matrix, least, np.where(exact, least, np.inf)
+
+    def on_all_links(self, tolls: Floats) -> Floats:
+        spread = np.zeros(self.target.problem.link_count)
+        spread[self.links] = tolls
+        return spread
+
+    def _add(self, cuts: Cuts, exact: bool) -> bool:
+        """Add those of the cuts that are new, the first ones first."""
+        own = cuts._replace(matrix=cuts.matrix[:, self.links])
+        own.matrix.sort_indices()
+        empty = np.diff(own.matrix.indptr) == 0
+        hopeless = empty & ((np.abs(own.least) if exact else own.least) > 10 * TOLERANCE)
+        if hopeless.any():
+            links = self.target.problem.model.network.link_ids[
+                cuts.matrix[[hopeless.argmax()]].indices
+            ]
+            raise EmptySetError(
+                f"It takes a toll on one of the links {listing(links)}, and none of them is tollable."
+                if len(links)
+                else "A class that pays no toll would take other routes."
+            )
+        keys, needed = own.matrix @ self._codes, own.least + self.margin * own.room
+        if exact:
+            keys, needed = np.abs(keys), np.sign(keys) * needed
+        _, distinct = np.unique(np.column_stack([keys, needed.round(7)]), axis=0, return_index=True)
+        fresh = []
+        for row in np.sort(distinct[~empty[distinct]]).tolist():
+            if exact or needed[row] > self._known.get(keys[row], -np.inf) + TOLERANCE / 2:
+                fresh.append(row)
+                if not exact:
+                    self._known[keys[row]] = needed[row]
+                    if len(fresh) == _MOST_CUTS:
+                        break
+        if fresh:
+            self._store(own.take(np.array(fresh)), exact)
+        return bool(fresh)
+
+    def _store(self, cuts: Cuts, exact: bool) -> None:
+        least = cuts.least + self.margin * cuts.room - cuts.matrix @ self.centre
+        rows = self.program.add_rows(least, least if exact else np.inf, *self._terms(cuts.matrix))
+        self._cuts.append((cuts, rows, exact))
+
+    def _terms(self, matrix: sparse.csr_array) -> list[tuple[sparse.csr_array, np.ndarray]]:
+        return [(matrix, self._rise), (-matrix[:, self._can_fall], self._fall)]

@@ -1,0 +1,149 @@
+"""From a target to a scheme: build its toll set, choose from it, and say how that went."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geotoll.arrays import Floats
+from geotoll.equilibrium.assignment import Assignment
+from geotoll.equilibrium.flows import Flows
+from geotoll.errors import counted, require
+from geotoll.model.tariffs import LinkTariff
+from geotoll.pricing.deadline import Deadline, OutOfTimeError
+from geotoll.pricing.outcome import Outcome
+from geotoll.pricing.toll_set.choosing import Choice, choose
+from geotoll.pricing.toll_set.cutting import TollSet
+from geotoll.pricing.toll_set.fewest_booths import toll_caps
+from geotoll.pricing.toll_set.forced import refuse_if_bypassed
+from geotoll.pricing.toll_set.reallocation import reallocate
+from geotoll.pricing.toll_set.request import EmptySetError, Request
+from geotoll.pricing.toll_set.target import Target, alike, marginal_cost_tolls, target_of
+from geotoll.progress import task
+
+Aim = Flows | Floats | None
+"""Another scheme's equilibrium, link flows in car equivalents, or None for the system optimum."""
+
+_NO_TOLL = 1e-9
+
+
+def design_toll_set(
+    assignment: Assignment, aim: Aim, request: Request, deadline: Deadline
+) -> Outcome:
+    """Return the best tolls that bring about the aim, or the finding that there are none."""
+    require(
+        request.goal != "marginal-cost" or aim is None,
+        "marginal-cost tolls bring about the system optimum only. Remove target, or choose another objective.",
+    )
+    assignment = assignment.with_optimum() if aim is None else assignment
+    tariff = LinkTariff(assignment.problem.model.network, request.links)
+    empty = Outcome(assignment, tariff, np.zeros(len(tariff)), "infeasible")
+    notes: list[str] = []
+    try:
+        choice = _choose(assignment, aim, request, deadline, notes)
+    except EmptySetError as error:
+        advice = "Allow more links, wider bounds or subsidies, or use second-best for the best within them."
+        words = ["No tolls within these restrictions bring about the target.", *error.args, advice]
+        return replace(empty, notes=(*notes, " ".join(words)))
+    except OutOfTimeError:
+        note = "No tolls were found in the time allowed, so none are charged. Raise time_limit."
+        return replace(empty, status="time-limit", notes=(*notes, note), solved=False)
+    reached = assignment.optimum if aim is None else aim if isinstance(aim, Flows) else None
+    if reached is not None and not reached.converged:
+        notes.append(f"Its target stopped at gap {reached.gap:.1e}, so the tolls are approximate.")
+        choice.status = "local"
+    return replace(
+        empty,
+        tolls=choice.tolls,
+        status=choice.status,
+        bound=choice.bound,
+        notes=tuple(notes),
+        aim=reached,
+    )
+
+
+def build_target(assignment: Assignment, aim: Aim, deadline: Deadline, notes: list[str]) -> Target:
+    """Return the aim as route flows that drivers could be brought to choose."""
+    if aim is None:
+        optimum = assignment.optimum
+        if alike(assignment.problem):
+            return target_of(optimum, marginal_cost_tolls(optimum))
+        return reallocate(optimum, optimum.pce_flow, False, deadline)
+    if isinstance(aim, Flows):
+        by_link = assignment.problem.toll_graph(aim.tariff).by_link
+        if by_link is not None:
+            return target_of(aim, by_link @ aim.tolls)
+        # Link tolls may sort the classes differently from a charge that depends on the route.
+        return reallocate(aim, aim.pce_flow, True, deadline)
+    target = reallocate(assignment.base, aim, True, deadline)
+    change = np.abs(assignment.problem.pce @ target.class_flow - aim)
+    if (repaired := change > 1e-6 * (1 + aim.max())).any():
+        notes.append(
+            f"No routes of the demand add up to the target's flows. The nearest that do were used, "
+            f"which differ on {counted(repaired.sum(), 'link')}, by up to {change.max():,.3g}."
+        )
+    return target
+
+
+def big_m(
+    target: Target, request: Request, deadline: Deadline, notes: list[str]
+) -> tuple[Floats, Floats] | None:
+    """Return limits on the tolls for the node-potential model, if its objective needs them."""
+    if request.goal != "min-booths":
+        return None
+    toll_set = TollSet(target, replace(request, formulation="detour-cuts"))
+    if (caps := toll_caps(toll_set, deadline)) is None:
+        most = 10 * target.problem.prohibitive_toll
+        notes.append(
+            f"Nothing limits these tolls, so only those up to {most:,.3g} were considered."
+        )
+        caps = (
+            np.full(toll_set.size, max(request.low, -most)),
+            np.full(toll_set.size, min(request.high, most)),
+        )
+    return caps
+
+
+def _choose(
+    assignment: Assignment, aim: Aim, request: Request, deadline: Deadline, notes: list[str]
+) -> Choice:
+    problem = assignment.problem
+    if request.goal == "marginal-cost" and (alike(problem) or assignment.route_set is not None):
+        return _marginal_cost(assignment.optimum, request, notes)
+    if aim is None and not alike(problem):
+        refuse_if_bypassed(assignment.optimum, request)
+    target = build_target(assignment, aim, deadline, notes)
+    with task("Choosing from the toll set") as report:
+        if request.goal == "marginal-cost":
+            # No one toll is every class's marginal cost; take the valid ones nearest to the mean.
+            centre = marginal_cost_tolls(assignment.optimum)[request.links]
+            return choose(TollSet(target, request, centre), deadline, report)
+        if request.formulation != "potentials":
+            return choose(TollSet(target, request), deadline, report)
+
+        from geotoll.pricing.toll_set.potentials import (  # Pyomo loads slowly.
+            build_model,
+            solve_model,
+        )
+
+        doubts = len(notes)
+        tolls = solve_model(
+            build_model(target, request, big_m(target, request, deadline, notes)), deadline
+        )
+        proven = len(notes) == doubts and request.epsilon is None and request.penalty is None
+        return Choice(np.where(np.abs(tolls) < 1e-5, 0.0, tolls), "optimal" if proven else "local")
+
+
+def _marginal_cost(optimum: Flows, request: Request, notes: list[str]) -> Choice:
+    tolls = marginal_cost_tolls(optimum)
+    tolls[tolls < _NO_TOLL] = 0.0
+    own = tolls[request.links]
+    if np.count_nonzero(tolls) > np.count_nonzero(own):
+        raise EmptySetError("Marginal-cost tolls are needed on every congested link.")
+    if own.max() > request.high or own.min() < request.low:
+        raise EmptySetError(f"Marginal-cost tolls range from {own.min():,.3g} to {own.max():,.3g}.")
+    if alike(optimum.problem):
+        return Choice(own)
+    notes.append(
+        "The classes weigh tolls differently, so these tolls price the mean delay and are not exact."
+    )
+    return Choice(own, "evaluated")

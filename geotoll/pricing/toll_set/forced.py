@@ -1,0 +1,60 @@
+"""A quick proof that no tolls can work, which holds however the flows are split among classes."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from geotoll.arrays import Ints, totals
+from geotoll.equilibrium.flows import Flows
+from geotoll.errors import listing
+from geotoll.pricing.toll_set.request import EmptySetError, Request
+
+_STARTS = 400
+_LONGEST = 40
+
+
+def refuse_if_bypassed(flows: Flows, request: Request) -> None:
+    """Raise if some traffic must drive a stretch that an untollable road beats for every class.
+
+    What enters a stretch and cannot all have left it on the way drives all of it. Without
+    subsidies, tolls only make that stretch dearer still.
+    """
+    problem, network = flows.problem, flows.problem.model.network
+    free = ~network.connector & network.through[network.tail] & ~problem.model.closed.any(axis=0)
+    free[request.links] = False
+    if request.low < 0 or not free.any():
+        return
+    flow, nodes = flows.pce_flow, len(network.through)
+    entering = totals(network.head, flow, nodes)
+    by_flow = np.argsort(flow, kind="stable")
+    onward = np.full(nodes, -1)
+    onward[network.tail[by_flow]] = by_flow
+
+    # The bypass is priced as by the class to which distance is dearest, the stretch by the other extreme.
+    dear, cheap = (
+        flows.time + extreme(problem.distance_minutes, axis=0) for extreme in (np.max, np.min)
+    )
+    roads = np.flatnonzero(free)[np.argsort(dear[free], kind="stable")]
+    roads = roads[
+        np.unique(network.tail[roads] * nodes + network.head[roads], return_index=True)[1]
+    ]
+    graph = sparse.csr_array(
+        (dear[roads] + 1e-12, (network.tail[roads], network.head[roads])), shape=(nodes, nodes)
+    )
+
+    delay = flow * flows.slope * free
+    for first in np.argsort(-delay)[:_STARTS]:
+        stretch, forced = [first], flow[first]
+        while len(stretch) < _LONGEST and (link := onward[node := network.head[stretch[-1]]]) >= 0:
+            forced -= max(entering[node] - flow[link], 0.0)
+            if forced <= 1e-3 * flow[first] or link in stretch:
+                break
+            stretch.append(link)
+        links: Ints = np.array(stretch)
+        along = np.cumsum(cheap[links])
+        bypass = dijkstra(graph, indices=network.tail[first], limit=along[-1])[network.head[links]]
+        if flow[first] > 0 and (beaten := np.flatnonzero(bypass < along - 1e-5)).size:
+            raise EmptySetError(
+                f"The target sends traffic along links {listing(network.link_ids[links[: beaten[0] + 1]])}, "
+                "but a cheaper way between their ends has no tollable link."
+            )

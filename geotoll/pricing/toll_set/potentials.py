@@ -1,0 +1,158 @@
+"""The toll set with node potentials, as a Pyomo model that users can read and extend."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import TerminationCondition
+
+from geotoll.arrays import Floats
+from geotoll.errors import require
+from geotoll.pricing.deadline import Deadline, OutOfTimeError
+from geotoll.pricing.toll_set.request import EmptySetError, Request
+from geotoll.pricing.toll_set.target import Target
+from geotoll.routing.graph import NO_LINK
+
+MOST_ROWS = 3_000_000
+
+
+def build_model(
+    target: Target, request: Request, caps: tuple[Floats, Floats] | None
+) -> pyo.ConcreteModel:
+    """Return the model; ``caps`` are the big-M limits that the fewest booths need."""
+    problem = target.problem
+    origins = [
+        (c, int(o))
+        for c, row in enumerate(problem.volume)
+        for o in np.unique(problem.pairs.origin[row > 0])
+    ]
+    require(
+        len(origins) * len(problem.roads.link) <= MOST_ROWS,
+        f"node potentials need more than {MOST_ROWS:,} constraints here. Use the cutting planes.",
+    )
+    link_ids = problem.model.network.link_ids[request.links].tolist()
+    model = pyo.ConcreteModel("toll set")
+    model.links = pyo.Set(initialize=link_ids)
+    model.toll = pyo.Var(
+        model.links, bounds=(request.low, request.high), initialize=max(request.low, 0.0)
+    )
+    model.potential = pyo.Var(origins, range(problem.roads.size), dense=False)
+    toll_on = dict(zip(request.links.tolist(), model.toll.values(), strict=True))
+    model.revenue = pyo.Expression(
+        expr=pyo.quicksum(target.paying[a] * toll for a, toll in toll_on.items())
+    )
+
+    _add_shortest_routes(model, target, origins, toll_on)
+    _add_excess_cost(model, target, toll_on)
+    if request.penalty is None:
+        model.epsilon = pyo.Param(initialize=_epsilon(target, request), mutable=True)
+        model.equilibrium = pyo.Constraint(expr=model.excess_cost <= model.epsilon)
+    if request.revenue is not None:
+        model.target_revenue = pyo.Constraint(expr=model.revenue == request.revenue)
+    model.goal = pyo.Expression(expr=_goal(model, request, caps))
+    model.objective = pyo.Objective(expr=model.goal + (request.penalty or 0.0) * model.excess_cost)
+    return model
+
+
+def solve_model(model: pyo.ConcreteModel, deadline: Deadline) -> Floats:
+    """Solve with HiGHS, and return the tolls."""
+    results = SolverFactory("highs").solve(
+        model,
+        time_limit=min(deadline.remaining, 1e9),
+        rel_gap=0.0,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+    )
+    ending = results.termination_condition
+    if ending in (
+        TerminationCondition.provenInfeasible,
+        TerminationCondition.infeasibleOrUnbounded,
+    ):
+        raise EmptySetError
+    if ending != TerminationCondition.convergenceCriteriaSatisfied:
+        raise OutOfTimeError
+    results.solution_loader.load_vars()
+    return np.array([toll.value for toll in model.toll.values()])
+
+
+def _add_shortest_routes(
+    model: Any, target: Target, origins: list[tuple[int, int]], toll_on: dict[int, Any]
+) -> None:
+    """For each class, origin and arc: ``potential[head] - potential[tail] <= time + toll``.
+
+    So no route from the origin costs less than the potential at its end.
+    """
+    problem, graph = target.problem, target.problem.roads
+    arcs = list(zip(graph.tail.tolist(), graph.head.tolist(), graph.link.tolist(), strict=True))
+    base = target.time + problem.link_minutes
+
+    def rows() -> Iterator[Any]:
+        for c, origin in origins:
+            model.potential[c, origin, int(graph.sources[origin])].fix(0.0)
+            for tail, head, link in arcs:
+                cost = 0.0 if link == NO_LINK else float(base[c, link])
+                if math.isfinite(cost):
+                    paid = float(problem.toll_minutes[c]) * toll_on.get(link, 0.0)
+                    yield (
+                        model.potential[c, origin, head] - model.potential[c, origin, tail]
+                        <= cost + paid
+                    )
+
+    model.shortest = pyo.ConstraintList()
+    for row in rows():
+        model.shortest.add(row)
+
+
+def _add_excess_cost(model: Any, target: Target, toll_on: dict[int, Any]) -> None:
+    """``excess_cost = flows . (time + toll) - trips . potential``, zero in an equilibrium.
+
+    An elastic pair's potential is at least its price, and the price takes its place in the sum.
+    """
+    problem, pairs = target.problem, target.problem.pairs
+    model.priced = pyo.ConstraintList()
+    terms = []
+    for c, flow in enumerate(target.class_flow):
+        terms.append(float(flow @ (target.time + problem.distance_minutes[c])))
+        terms += [float(problem.toll_minutes[c] * flow[a]) * toll for a, toll in toll_on.items()]
+        for pair in np.flatnonzero((problem.volume[c] > 0) & ~pairs.inner):
+            end = model.potential[
+                c, int(pairs.origin[pair]), int(problem.roads.sinks[pairs.destination[pair]])
+            ]
+            if not np.isnan(price := float(target.price[c, pair])):
+                model.priced.add(end >= price)
+            terms.append(-float(target.trips[c, pair]) * (end if np.isnan(price) else price))
+    model.excess_cost = pyo.Expression(expr=pyo.quicksum(terms))
+
+
+def _epsilon(target: Target, request: Request) -> float:
+    """By default, allow for the rounding of the target and of the solver."""
+    if request.epsilon is not None:
+        return request.epsilon
+    return 2e-11 * float((target.class_flow @ target.time).sum())
+
+
+def _goal(model: Any, request: Request, caps: tuple[Floats, Floats] | None) -> Any:
+    if request.goal == "min-revenue":
+        return model.revenue
+    if request.goal == "min-booths":
+        assert caps is not None
+        model.booth = pyo.Var(model.links, domain=pyo.Binary)
+        model.at_booths = pyo.ConstraintList()
+        for link, low, high in zip(model.links, *caps, strict=True):
+            model.at_booths.add(model.toll[link] <= float(high) * model.booth[link])
+            model.at_booths.add(model.toll[link] >= float(low) * model.booth[link])
+        return pyo.quicksum(
+            model.booth[a] for a, old in zip(model.links, request.existing, strict=True) if not old
+        )
+
+    # The largest toll, or for a target revenue the sum of all, counts subsidies by their size.
+    shared = request.goal == "min-max"
+    model.size = pyo.Var([None] if shared else model.links)
+    model.sizes = pyo.ConstraintList()
+    for link in model.links:
+        for sign in (1, -1):
+            model.sizes.add(sign * model.toll[link] <= model.size[None if shared else link])
+    return pyo.quicksum(model.size.values())

@@ -1,0 +1,164 @@
+"""Splitting given link flows among classes and routes (Yang and Huang; Marcotte and Zhu).
+
+Of all route flows that load the links as given, take those that cost drivers the least money.
+The duals of the link constraints are then tolls that bring them about. With slack on those
+constraints this is also the repair of Hearn et al., for link flows from outside.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from geotoll.arrays import Floats, totals
+from geotoll.equilibrium.demand_curves import Curves
+from geotoll.equilibrium.flows import Flows
+from geotoll.equilibrium.link_times import link_costs
+from geotoll.pricing.deadline import Deadline
+from geotoll.pricing.linear import Program
+from geotoll.pricing.toll_set.target import Target, used
+from geotoll.progress import task
+from geotoll.routing.routes import Routes, merge
+from geotoll.routing.search import NegativeCycleError
+
+_STEPS = 1e-7 * 4.0 ** np.arange(14)  # Demand is linearised ever more finely around its value.
+_TOLERANCE = 1e-8
+_EXEMPT = 1e3  # No toll moves an exempt class, so its time must outweigh all others'.
+
+
+def reallocate(start: Flows, pce_flow: Floats, exact: bool, deadline: Deadline) -> Target:
+    """Return the target with at most these link flows, or if ``exact`` the nearest to them."""
+    problem, curves = start.problem, start.curves
+    graph = problem.toll_graph(problem.untolled)
+    time = link_costs(problem.functions, pce_flow, False)[0]
+    rates = problem.toll_minutes
+    rates = np.where(rates > 0, rates, np.min(rates[rates > 0], initial=1.0) / _EXEMPT)
+    base = time + problem.link_minutes
+    routes = [used(problem, start.routes[c], start.route_flow[c])[0] for c in start.classes]
+    trips = start.trips
+
+    with task("Splitting the flows among routes") as report:
+        while True:
+            master = _Master(start, routes, base, rates, trips, pce_flow, exact)
+            route_flow, tolls, price = master.solve(deadline)
+            before, trips = trips, master.trips(route_flow)
+            added = 0
+            for c in start.classes:
+                link_cost = base[c] + rates[c] * tolls
+                margin = _TOLERANCE * (1 + np.abs(price[c]))
+                below = np.where(problem.volume[c] > 0, price[c] - margin, -np.inf)
+                new = _cheaper(start, graph.on_arcs(link_cost), below)
+                known = routes[c].cheapest(routes[c].sums(link_cost))[new.pair]
+                new = new.only(
+                    new.sums(link_cost) < np.minimum(below[new.pair], known - margin[new.pair])
+                )
+                added += new.size
+                if new.size:
+                    routes[c] = merge(routes[c], np.ones(routes[c].size, bool), new)[0]
+            report(None, f"{sum(r.size for r in routes):,} routes")
+            moved = np.abs(trips - before) > 20 * _STEPS[0] * _scale(curves, before)
+            if not added and not (moved & (curves.rate > 0)).any():
+                break
+
+    kept, kept_flow = zip(
+        *(used(problem, r, f) for r, f in zip(routes, route_flow, strict=True)), strict=True
+    )
+    price = np.where(curves.rate > 0, np.minimum(price, curves.price(np.zeros_like(price))), np.nan)
+    loaded = sum(
+        pce * r.load(f, len(time)) for pce, r, f in zip(problem.pce, kept, kept_flow, strict=True)
+    )
+    if exact and np.abs(loaded - pce_flow).max() > 1e-7 * (1 + pce_flow.max()):
+        return reallocate(
+            start, np.asarray(loaded), exact, deadline
+        )  # now at the repaired flows' times
+    return Target(
+        problem, time, kept, kept_flow, price, tolls if problem.toll_minutes.all() else None
+    )
+
+
+def _cheaper(start: Flows, arc_cost: Floats, below: Floats) -> Routes:
+    """Search for cheap routes, first lifting any loop that the duals make profitable."""
+    search, arc_cost = start.problem.search, arc_cost.copy()
+    while True:
+        try:
+            return search.shortest(arc_cost, below)[1]
+        except NegativeCycleError as error:
+            loop = error.arcs
+            arc_cost[loop[arc_cost[loop].argmin()]] -= arc_cost[loop].sum()
+
+
+def _scale(curves: Curves, trips: Floats) -> Floats:
+    return np.maximum(curves.volume, trips)
+
+
+class _Master:
+    """The linear program on the routes known so far, in money."""
+
+    def __init__(
+        self,
+        start: Flows,
+        routes: Sequence[Routes],
+        base: Floats,
+        rates: Floats,
+        trips: Floats,
+        pce_flow: Floats,
+        exact: bool,
+    ) -> None:
+        problem, curves = start.problem, start.curves
+        self._routes, self._weight = routes, problem.pce / rates
+        self._program = program = Program(dual_feasibility_tolerance=1e-9)
+        self._columns, on_links, self._pair_rows = [], [], []
+        dearest = 1e3 * problem.prohibitive_toll
+        for c in start.classes:
+            weight, pairs = self._weight[c], problem.pair_count
+            columns = program.add_columns(
+                routes[c].size, 0.0, np.inf, weight * routes[c].sums(base[c])
+            )
+            self._columns.append(columns)
+            on_links.append((problem.pce[c] * routes[c].matrix(len(pce_flow)).T, columns))
+            terms = [(_membership(routes[c].pair, pairs), columns)]
+
+            elastic = np.flatnonzero(curves.rate[c] > 0)
+            if len(elastic):
+                steps = np.concatenate([-_STEPS[::-1], [0.0], _STEPS])
+                ends = np.maximum(
+                    trips[c, elastic, None] + _scale(curves, trips)[c, elastic, None] * steps, 0.0
+                )
+                own = Curves(curves.kind, *(values[c, elastic, None] for values in curves[1:]))
+                worth = np.minimum(own.price((ends[:, 1:] + ends[:, :-1]) / 2), dearest * rates[c])
+                pieces = program.add_columns(
+                    worth.size, 0.0, np.diff(ends).ravel(), -weight * worth.ravel()
+                )
+                terms.append((-_membership(np.repeat(elastic, worth.shape[1]), pairs), pieces))
+            wanted = np.where(curves.rate[c] > 0, 0.0, curves.volume[c])
+            self._pair_rows.append(program.add_rows(wanted, wanted, *terms))
+
+        count = len(pce_flow)
+        for sign in (-1.0, 1.0) if exact else (-1.0,):
+            on_links.append(
+                (sign * sparse.eye_array(count), program.add_columns(count, 0.0, np.inf, dearest))
+            )
+        self._link_rows = program.add_rows(pce_flow if exact else -np.inf, pce_flow, *on_links)
+
+    def solve(self, deadline: Deadline) -> tuple[list[Floats], Floats, Floats]:
+        """Return the route flows, the link tolls, and each pair's cost in minutes."""
+        self._program.solve(deadline)
+        values, duals = self._program.values, self._program.duals
+        price = np.array([duals[rows] for rows in self._pair_rows]) / self._weight[:, None]
+        return (
+            [np.maximum(values[columns], 0.0) for columns in self._columns],
+            -duals[self._link_rows],
+            price,
+        )
+
+    def trips(self, route_flow: Sequence[Floats]) -> Floats:
+        parts = zip(self._routes, route_flow, strict=True)
+        return np.array(
+            [totals(routes.pair, flow, len(routes.first) - 1) for routes, flow in parts]
+        )
+
+
+def _membership(group: np.ndarray, size: int) -> sparse.csr_array:
+    return sparse.csr_array(
+        (np.ones(len(group)), (group, np.arange(len(group)))), shape=(size, len(group))
+    )
