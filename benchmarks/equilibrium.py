@@ -89,9 +89,7 @@ def main() -> None:
     options = parser.parse_args()
     found = [path.name.removesuffix("_trips.tntp") for path in options.folder.glob("*_trips.tntp")]
 
-    print(
-        "| Network | Peer | Gap | geotoll: s, MB, gap | Peer: s, MB, gap | Time ratio | Memory ratio |"
-    )
+    print("| Network | Peer | Gap | geotoll: s, MB, gap | Peer: s, MB, gap | Time | Memory |")
     print("|---" * 7 + "|")
     for name in options.names or sorted(found):
         with tempfile.TemporaryDirectory() as scratch:

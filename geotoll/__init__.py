@@ -15,16 +15,26 @@ _PUBLIC = {
     "api.comparison": ["Comparison", "compare"],
     "api.design": ["Design"],
     "api.equilibrium": ["Equilibrium"],
-    "api.methods": ["second_best", "solve", "system_optimum"],
+    "api.methods": ["solve", "system_optimum"],
+    "api.searches": ["locations", "second_best", "second_best_model"],
     "api.synthetic": ["gravity"],
     "api.toll_sets": ["toll_set", "toll_set_model"],
-    "model.charges": ["Charge", "EntryCharge", "LinkCharge"],
+    "model.charges": [
+        "AreaCharge",
+        "Charge",
+        "CordonCharge",
+        "DistanceCharge",
+        "EntryCharge",
+        "EntryExitCharge",
+        "LinkCharge",
+    ],
     "model.classes": ["VehicleClass"],
     "model.demand": ["Demand"],
     "model.model": ["Model"],
     "model.network": ["Network"],
     "model.route_choice": ["Deterministic", "Logit"],
     "model.value_of_time": ["Histogram", "Lognormal", "Uniform"],
+    "pricing.location.certificate": ["Certify"],
     "pricing.second_best.genetic": ["Genetic"],
     "pricing.second_best.pattern": ["PatternSearch"],
     "readers.demand": ["read_demand"],
@@ -44,14 +54,20 @@ if TYPE_CHECKING:
     from geotoll.api.comparison import compare as compare
     from geotoll.api.design import Design as Design
     from geotoll.api.equilibrium import Equilibrium as Equilibrium
-    from geotoll.api.methods import second_best as second_best
     from geotoll.api.methods import solve as solve
     from geotoll.api.methods import system_optimum as system_optimum
+    from geotoll.api.searches import locations as locations
+    from geotoll.api.searches import second_best as second_best
+    from geotoll.api.searches import second_best_model as second_best_model
     from geotoll.api.synthetic import gravity as gravity
     from geotoll.api.toll_sets import toll_set as toll_set
     from geotoll.api.toll_sets import toll_set_model as toll_set_model
+    from geotoll.model.charges import AreaCharge as AreaCharge
     from geotoll.model.charges import Charge as Charge
+    from geotoll.model.charges import CordonCharge as CordonCharge
+    from geotoll.model.charges import DistanceCharge as DistanceCharge
     from geotoll.model.charges import EntryCharge as EntryCharge
+    from geotoll.model.charges import EntryExitCharge as EntryExitCharge
     from geotoll.model.charges import LinkCharge as LinkCharge
     from geotoll.model.classes import VehicleClass as VehicleClass
     from geotoll.model.demand import Demand as Demand
@@ -62,6 +78,7 @@ if TYPE_CHECKING:
     from geotoll.model.value_of_time import Histogram as Histogram
     from geotoll.model.value_of_time import Lognormal as Lognormal
     from geotoll.model.value_of_time import Uniform as Uniform
+    from geotoll.pricing.location.certificate import Certify as Certify
     from geotoll.pricing.second_best.genetic import Genetic as Genetic
     from geotoll.pricing.second_best.pattern import PatternSearch as PatternSearch
     from geotoll.readers.demand import read_demand as read_demand

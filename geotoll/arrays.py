@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -34,3 +35,9 @@ def totals(group: Ints, weights: Floats, size: int) -> Floats:
 def ratio(top: Floats, bottom: Floats, otherwise: float | Floats = 0.0) -> Floats:
     """Return ``top / bottom``, and ``otherwise`` where the bottom is zero."""
     return np.where(bottom != 0, top / np.where(bottom != 0, bottom, 1.0), otherwise)
+
+
+def membership(group: Ints, size: int) -> sparse.csr_array:
+    """Return the matrix that adds up items by their group."""
+    parts = np.ones(len(group)), (group, np.arange(len(group)))
+    return sparse.csr_array(parts, shape=(size, len(group)))

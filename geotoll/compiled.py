@@ -1,6 +1,7 @@
 """Compiled kernels and the threads that run them."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -51,7 +52,10 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Apply a function that spends its time in kernels to each item, keeping their order."""
     threads = thread_count()
-    if threads == 1 or len(items) < 2:
+    on_worker = threading.current_thread().name.startswith(
+        "geotoll"
+    )  # It must not wait for itself.
+    if threads == 1 or len(items) < 2 or on_worker:
         return [function(item) for item in items]
     return list(_pool(threads, os.getpid()).map(function, items))
 

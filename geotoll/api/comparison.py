@@ -17,6 +17,7 @@ from geotoll.equilibrium.assignment import Assignment, base_assignment
 from geotoll.errors import require, warn
 from geotoll.model.charges import Charge
 from geotoll.model.model import Model
+from geotoll.pricing.first_best import first_best_bound
 from geotoll.writers.folder import write_folder
 from geotoll.writers.results import BASE, ResultTables
 from geotoll.writers.summary import summarise
@@ -68,7 +69,7 @@ class Comparison:
             f"Scheme '{name}': {note}" for name, d in self.schemes.items() for note in d.notes
         ]
         by_scheme += [
-            f"Scheme '{name}': when replayed, it achieves {design.gain_achieved:.1%} of its target's gain."
+            f"Scheme '{name}': replayed, it achieves {design.gain_achieved:.1%} of its target's gain."
             for name, design in self.schemes.items()
             if design.gain_achieved is not None and design.gain_achieved < 0.999
         ]
@@ -164,4 +165,9 @@ def _moved(design: Design, assignment: Assignment) -> Design:
     if outcome.assignment is assignment:
         return design
     moved = outcome.refit(assignment) if outcome.refit else replace(outcome, assignment=assignment)
-    return Design(replace(moved, seconds=outcome.seconds + perf_counter() - began))
+    if outcome.bound is not None and not outcome.refit:  # Logit bounds belong to their route set.
+        bound = first_best_bound(assignment, "welfare")
+        moved = replace(moved, bound=bound, details={})
+    return Design(
+        replace(moved, frontier=outcome.frontier, seconds=outcome.seconds + perf_counter() - began)
+    )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from geotoll.api.equilibrium import Equilibrium, result_tables
 from geotoll.api.tables import scheme_tables
+from geotoll.pricing.first_best import indexes
 from geotoll.pricing.outcome import Outcome, Status
 from geotoll.pricing.toll_set.target import benefit
 from geotoll.progress import task
@@ -56,7 +57,9 @@ class Design:
             flows = outcome.assignment.solve(
                 outcome.tariff, outcome.tolls, start=outcome.near, report=report
             )
-        return Equilibrium(flows)
+            return Equilibrium(
+                flows if outcome.aim is None else outcome.assignment.sharpened(flows)
+            )
 
     @cached_property
     def base(self) -> Equilibrium:
@@ -83,12 +86,19 @@ class Design:
         return pd.DataFrame(self._outcome.curve) if self._outcome.curve else None
 
     @property
+    def frontier(self) -> pd.DataFrame | None:
+        """The best welfare at each revenue, if it was asked for; otherwise None."""
+        return pd.DataFrame(self._outcome.frontier) if self._outcome.frontier else None
+
+    @property
     def summary(self) -> dict[str, Any]:
         """The figures as ``summary.json`` has them."""
         outcome, figures = self._outcome, self.equilibrium.summary
         figures["net_welfare"] -= outcome.booth_cost * figures["booths"]
         figures["seconds"] += outcome.seconds
         figures |= {"status": self.status, "bound": self.bound, "evaluations": self.evaluations}
+        if outcome.has_indexes:
+            figures |= indexes(outcome.assignment, self.equilibrium._flows)
         if self.gain_achieved is not None:
             figures["gain_achieved"] = self.gain_achieved
         return figures | ({} if self.toll is None else {"toll": self.toll}) | outcome.details
@@ -102,7 +112,7 @@ class Design:
         return build_map(result_tables(self.base.model, "Toll design", schemes, []))
 
     def _tables(self) -> SchemeTables:
-        return scheme_tables(self.equilibrium._flows, self.summary, self.curve)
+        return scheme_tables(self.equilibrium._flows, self.summary, self.curve, self.frontier)
 
     def __repr__(self) -> str:
         level = "" if self.toll is None else f", toll {self.toll:,.3f}"

@@ -6,12 +6,10 @@ from time import perf_counter
 from geotoll.api.design import Design
 from geotoll.api.equilibrium import Equilibrium
 from geotoll.equilibrium.assignment import base_assignment
-from geotoll.equilibrium.sensitivity import Objective
 from geotoll.errors import require, warn
 from geotoll.model.charges import Charge
 from geotoll.model.model import Model
 from geotoll.pricing.given import given_tolls
-from geotoll.pricing.second_best.levels import Request, Solver, best_levels
 from geotoll.progress import task
 
 
@@ -65,46 +63,6 @@ def evaluate(model: Model, charge: Charge) -> Design:
     tariff, tolls = model.priced(charge)
     assignment, began = base_assignment(model), perf_counter()
     return Design(replace(given_tolls(assignment, tariff, tolls), seconds=perf_counter() - began))
-
-
-def second_best(
-    model: Model,
-    charge: Charge,
-    *,
-    objective: Objective = "welfare",
-    solver: Solver = "gradient",
-    seed: int = 0,
-    time_limit: float | None = None,
-) -> Design:
-    """Find the best toll levels for a charge, which replaces the model's base.
-
-    Parameters
-    ----------
-    model
-        The network, demand and drivers.
-    charge
-        Where the booths are, the bounds of their tolls, and whether all share one level.
-    objective
-        The most ``welfare``, the most ``revenue`` or the least ``travel-time``.
-    solver
-        ``gradient``, ``pattern-search`` or ``genetic``; or a `PatternSearch` or `Genetic` with
-        other settings.
-    seed
-        The same seed gives the same result.
-    time_limit
-        Seconds after which the best levels so far are returned.
-    """
-    request = Request(
-        tariff=model.tariff(charge),
-        objective=objective,
-        uniform=charge.uniform,
-        bounds=charge.bounds,
-        solver=solver,
-        seed=seed,
-        time_limit=time_limit,
-    )
-    assignment, began = base_assignment(model), perf_counter()
-    return Design(replace(best_levels(assignment, request), seconds=perf_counter() - began))
 
 
 def unconverged_note(subject: str, equilibrium: Equilibrium) -> str:

@@ -57,6 +57,8 @@ def booth_results(flows: Flows) -> pd.DataFrame:
         },
         index=flows.tariff.booth_links,
     )
+    if isinstance(pairs := flows.tariff.booth_ids, pd.MultiIndex):
+        table[list(pairs.names)] = pairs.to_frame().set_axis(table.index)
     return table[flows.tolls != 0]
 
 
@@ -124,7 +126,10 @@ def history_table(flows: Flows) -> pd.DataFrame:
 
 
 def scheme_tables(
-    flows: Flows, summary: dict[str, Any], curve: pd.DataFrame | None = None
+    flows: Flows,
+    summary: dict[str, Any],
+    curve: pd.DataFrame | None = None,
+    frontier: pd.DataFrame | None = None,
 ) -> SchemeTables:
     """Return what the writers need of one scheme."""
     return SchemeTables(
@@ -135,5 +140,7 @@ def scheme_tables(
         zones=zone_results(flows),
         history=history_table(flows),
         priced=flows.tariff.priced_links(flows.tolls),
+        outline=flows.tariff.outline,
         curve=curve,
+        frontier=frontier,
     )

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ import pandas as pd
 from geotoll.api.design import Design
 from geotoll.api.equilibrium import Equilibrium
 from geotoll.equilibrium.assignment import base_assignment
+from geotoll.equilibrium.flows import Flows
 from geotoll.errors import InputError, require, silenced, warn
-from geotoll.model.charges import link_values
+from geotoll.model.link_values import link_values
 from geotoll.model.model import Model
 from geotoll.model.route_choice import Logit
 from geotoll.model.selection import Where
@@ -21,7 +22,7 @@ from geotoll.pricing.outcome import Outcome
 from geotoll.pricing.toll_set.design import Aim, big_m, build_target, design_toll_set
 from geotoll.pricing.toll_set.request import EmptySetError, Formulation, Goal, Request
 
-Target = Design | Equilibrium | pd.DataFrame | None
+Target: TypeAlias = Design | Equilibrium | pd.DataFrame | None
 
 BOOTH_SECONDS = 300.0
 """The default time limit of a search for the fewest booths, which may otherwise never end."""
@@ -194,10 +195,10 @@ def _through_fine_classes(model: Model, aim: Aim, request: Request, deadline: De
         count = int(np.clip(_CLASS_PAIRS // len(model.trips.origin), *FINE_CLASSES))
         fine = base_assignment(model.in_classes(count))
     assignment = base_assignment(model)
-    flows = getattr(aim, "pce_flow", aim)
+    flows = aim.pce_flow if isinstance(aim, Flows) else aim
     outcome = design_toll_set(fine, flows, request, deadline)
     found = outcome.status != "infeasible" and outcome.solved
-    reached = assignment.optimum if aim is None else aim if flows is not aim else None
+    reached = assignment.optimum if aim is None else aim if isinstance(aim, Flows) else None
     status = "local" if outcome.status == "optimal" else outcome.status
     return replace(
         outcome, assignment=assignment, status=status, bound=None, aim=reached if found else None

@@ -23,8 +23,7 @@ from geotoll.progress import Report, task
 from geotoll.routing.enumeration import all_routes
 from geotoll.routing.routes import no_routes
 
-OPTIMUM_GAP = 1e-12
-"""Toll sets take the optimum's routes as exactly tied, so it is solved further than the rest."""
+SHARP_GAP = 1e-13
 
 _GENERATION = Deterministic(gap=1e-3, max_iterations=20)
 _SETTLED = 0.002  # Regeneration stops when a smaller part of the trips gains a cheaper route.
@@ -97,21 +96,43 @@ class Assignment:
             start = self.base
         return self._solve(self.curves, tariff, tolls, start, gap=gap, report=report)
 
+    def sharpened(self, flows: Flows) -> Flows:
+        """Go on towards the limit of precision, as routes that are exactly tied require."""
+        if (
+            not self._is_exact
+            or not flows.converged
+            or (self.problem.model.distribution and not flows.marginal)
+        ):
+            return flows
+        sharp = solve_deterministic(
+            self.problem,
+            flows.curves,
+            flows.tariff,
+            flows.tolls,
+            gap=SHARP_GAP,
+            max_iterations=12,
+            start=flows,
+            marginal=flows.marginal,
+        )
+        history = [
+            *flows.history,
+            *((flows.seconds + seconds, gap) for seconds, gap in sharp.history),
+        ]
+        return replace(sharp, history=history, converged=True) if sharp.gap <= flows.gap else flows
+
     @cached_property
     def optimum(self) -> Flows:
         """The system optimum: the equilibrium in which drivers bear the delay that they cause."""
-        exact = min(self.choice.gap, OPTIMUM_GAP) if self._is_exact else None
         with task("Solving the system optimum") as report:
             flows = self._solve(
                 self.curves,
                 self.problem.untolled,
                 np.zeros(0),
                 self.base,
-                gap=exact,
                 marginal=True,
                 report=report,
             )
-        return replace(flows, converged=flows.gap <= self.choice.gap)
+            return self.sharpened(flows)
 
     @cached_property
     def untolled(self) -> Flows:

@@ -16,9 +16,10 @@ from geotoll.arrays import Floats, Ints, ratio, totals
 from geotoll.equilibrium.demand_curves import fixed_curves
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.link_times import link_costs, link_integrals
-from geotoll.equilibrium.problem import Problem, TollGraph
+from geotoll.equilibrium.problem import Problem
 from geotoll.equilibrium.shifting import Loads, scratch_for
 from geotoll.equilibrium.sorting import sort_drivers
+from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.errors import require
 from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, report_gap
@@ -103,7 +104,7 @@ def solve_breakpoints(
     start: Flows | None = None,
     report: Report | None = None,
 ) -> Flows:
-    """Solve to a relative gap: a bound on the money that drivers could save, over all they spend."""
+    """Solve to a relative gap: a bound on what drivers could save, over what they spend."""
     began, graph, spread, pce = (
         perf_counter(),
         problem.toll_graph(tariff),
@@ -111,13 +112,14 @@ def solve_breakpoints(
         problem.pce[0],
     )
     require(
-        (tolls >= 0).all(),
-        "subsidies cannot be combined with a distribution of the value of time. Use classes.",
+        (tolls >= 0).all() and tariff.cap is None,
+        "subsidies and caps do not combine with a distributed value of time. Use classes.",
     )
-    arc_price = graph.fixed_costs(0, tolls) / problem.minutes_per_money[0]
+    arc_price = graph.arc_costs(0, 0.0, tolls) / problem.minutes_per_money[0]
     if start is None:
-        cost = graph.arc_costs(problem.free_flow, graph.fixed_costs(0, tolls))
-        routes = graph.shortest(cost, np.where(problem.volume[0] > 0, np.inf, -np.inf))[1]
+        routes = graph.shortest(
+            0, problem.free_flow, tolls, np.where(problem.volume[0] > 0, np.inf, -np.inf)
+        )[1]
         flow = problem.volume[0, routes.pair]
     else:
         routes, flow = start.routes[0], start.route_flow[0].copy()
@@ -128,7 +130,7 @@ def solve_breakpoints(
         loads = Loads(
             problem.functions, False, link_flow, *link_costs(problem.functions, link_flow, False)
         )
-        price = graph.route_costs(routes, 0, None, tolls) / problem.minutes_per_money[0]
+        price = graph.route_costs(routes, 0, 0.0, tolls) / problem.minutes_per_money[0]
         new, spent, excess = _survey(
             problem, graph, spread, routes, flow, price, loads.time, arc_price
         )
@@ -139,7 +141,7 @@ def solve_breakpoints(
             break
         routes, source = merge(routes, flow > 0, new)
         flow = np.concatenate([flow, np.zeros(new.size)])[source]
-        price = graph.route_costs(routes, 0, None, tolls) / problem.minutes_per_money[0]
+        price = graph.route_costs(routes, 0, 0.0, tolls) / problem.minutes_per_money[0]
         order = np.lexsort((price, routes.pair))
         pairs = np.flatnonzero(np.diff(routes.first) > 1)
         flow *= pce
@@ -198,7 +200,7 @@ def _survey(
     link_time: Floats,
     arc_price: Floats,
 ) -> tuple[Routes, Floats, float]:
-    """Return better routes, the money spent on each pair, and a bound on how much could be saved."""
+    """Return better routes, the money spent on each pair, and a bound on what could be saved."""
     time = routes.sums(link_time)
     order, begin, end = _ranked(routes, flow, price, time)
     in_use = flow[order] > 0
@@ -219,7 +221,7 @@ def _survey(
         graph.graph, problem.pairs, asked, value, graph.on_arcs(link_time), arc_price
     )
 
-    # The least cost is concave in the value, so a route's excess is at most linear between its ends.
+    # The least cost is concave in the value, so a route's excess is at most linear in between.
     low, high = value[at_begin], value[at_begin + 1]
     over = [
         np.maximum(price[rows] + value[at] * time[rows] - least[at], 0.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotoll.arrays import Floats, ratio
+from geotoll.arrays import Floats, Ints, ratio
 from geotoll.compiled import kernel
 
 LINEAR, EXPONENTIAL, POWER = range(3)
@@ -31,6 +31,11 @@ class Curves(NamedTuple):
         )
         _demands(self.kind, *flat)
         return trips, slope
+
+    def in_car_equivalents(self, pce: float, pairs: Ints) -> "Curves":
+        """Return the first class's curves for some pairs."""
+        rate = self.rate[0, pairs] * (pce if self.kind == LINEAR else 1.0)
+        return Curves(self.kind, pce * self.volume[0, pairs], rate, self.pivot[0, pairs])
 
     def price(self, trips: Floats) -> Floats:
         """Return the cost at which elastic demand is so many trips."""

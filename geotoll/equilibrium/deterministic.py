@@ -11,8 +11,9 @@ from geotoll.equilibrium.choices import gather
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.link_times import link_costs
-from geotoll.equilibrium.problem import Problem, TollGraph
+from geotoll.equilibrium.problem import Problem
 from geotoll.equilibrium.shifting import Loads
+from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, report_gap
 from geotoll.routing.routes import Routes, merge, no_routes
@@ -38,15 +39,17 @@ class _ClassRoutes:
     def __init__(self, problem: Problem, graph: TollGraph, index: int, tolls: Floats) -> None:
         self.graph, self._index, self._tolls = graph, index, tolls
         self.wanted = problem.volume[index] > 0
-        self.arc_fixed = graph.fixed_costs(index, tolls)
         self.routes, self.flow, self.fixed = no_routes(problem.pair_count), np.zeros(0), np.zeros(0)
+
+    def shortest(self, time: Floats, below: Floats) -> tuple[Floats, Routes]:
+        return self.graph.shortest(self._index, time, self._tolls, below)
 
     def survey(self, time: Floats) -> _Survey:
         """Find the routes that beat all known ones at these link times."""
         cost, pair = self.routes.sums(time) + self.fixed, self.routes.pair
         known = np.where(self.wanted, self.routes.cheapest(cost), 0.0)
         below = np.where(self.wanted, known - _ROUNDING * np.abs(known), -np.inf)
-        least, new = self.graph.shortest(self.graph.arc_costs(time, self.arc_fixed), below)
+        least, new = self.shortest(time, below)
         behind = cost - known[pair]
         return _Survey(
             least=least,
@@ -59,7 +62,7 @@ class _ClassRoutes:
 
     def add(self, new: Routes, flow: Floats, keep: Bools) -> None:
         """Add routes, and drop the old ones that are not marked."""
-        fixed = self.graph.route_costs(new, self._index, None, self._tolls)
+        fixed = self.graph.route_costs(new, self._index, 0.0, self._tolls)
         if self.routes.size:
             self.routes, source = merge(self.routes, keep, new)
             self.flow = np.concatenate([self.flow, flow])[source]
@@ -139,8 +142,7 @@ def _load_empty_network(problem: Problem, curves: Curves, classes: list[_ClassRo
     time = link_costs(problem.functions, np.zeros(problem.link_count), False)[0]
     cost, found = np.zeros_like(problem.volume), []
     for index, group in enumerate(classes):
-        arc_cost = group.graph.arc_costs(time, group.arc_fixed)
-        least, new = group.graph.shortest(arc_cost, np.where(group.wanted, np.inf, -np.inf))
+        least, new = group.shortest(time, np.where(group.wanted, np.inf, -np.inf))
         cost[index] = np.where(group.wanted, least, 0.0)
         found.append(new)
     for group, new, trips in zip(classes, found, curves.at(cost)[0], strict=True):

@@ -11,6 +11,7 @@ from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.link_times import link_costs, link_integrals
 from geotoll.equilibrium.problem import Problem
 from geotoll.equilibrium.route_set import RouteSet
+from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.model.tariffs import Tariff
 from geotoll.routing.routes import Routes
 
@@ -79,27 +80,37 @@ class Flows:
             [totals(self.routes[c].pair, self.route_flow[c], size) for c in self.classes]
         )
 
+    @property
+    def graph(self) -> TollGraph:
+        return self.problem.toll_graph(self.tariff)
+
+    @cached_property
+    def listed_toll(self) -> Sequence[Floats]:
+        """For each class, the tolls along each route, before any cap or toll factor."""
+        if self.route_set is not None:
+            return [self.route_set.route_tolls(self.tariff, self.tolls)] * len(self.routes)
+        return [self.graph.route_tolls(routes, self.tolls) for routes in self.routes]
+
     @cached_property
     def route_toll(self) -> Sequence[Floats]:
         """For each class, the money that a vehicle pays on each route."""
-        if self.route_set is not None:
-            paid = [self.route_set.payments(self.tariff) @ self.tolls] * len(self.routes)
-        else:
-            graph = self.problem.toll_graph(self.tariff)
-            paid = [graph.route_sums(routes, self.tolls) for routes in self.routes]
-        return [self.problem.toll_factor[c] * paid[c] for c in self.classes]
+        return [
+            self.graph.toll_factor[c] * self.graph.capped(self.listed_toll[c]) for c in self.classes
+        ]
 
     @cached_property
     def booth_flow(self) -> Floats:
-        """Payments of the toll, by class and booth."""
-        by_link = self.problem.toll_graph(self.tariff).by_link
-        if by_link is not None:
-            return self.class_flow @ by_link
-        return np.array([self.booth_sums(c, self.route_flow[c], self.tariff) for c in self.classes])
+        """Payments of the toll, by class and booth; a capped trip pays a part of each."""
+        if self.graph.by_link is not None:
+            return self.class_flow @ self.graph.by_link
+        paying = [
+            self.route_flow[c] * self.graph.paid_part(self.listed_toll[c]) for c in self.classes
+        ]
+        return np.array([self.booth_sums(c, paying[c], self.tariff) for c in self.classes])
 
     @property
     def booth_revenue(self) -> Floats:
-        return self.tolls * (self.problem.toll_factor @ self.booth_flow)
+        return self.tolls * (self.graph.toll_factor @ self.booth_flow)
 
     @property
     def revenue(self) -> float:
@@ -125,7 +136,7 @@ class Flows:
     def beckmann(self) -> float:
         """The links' time integrals, plus tolls and distance costs, in car-minutes."""
         problem = self.problem
-        paid = problem.toll_minutes * (self.booth_flow @ self.tolls)
+        paid = self.graph.toll_minutes * (self.booth_flow @ self.tolls)
         driven = (self.class_flow * problem.distance_minutes).sum(axis=1)
         timed = link_integrals(problem.functions, self.pce_flow).sum()
         return float(timed + problem.pce @ (paid + driven))
@@ -144,7 +155,7 @@ class Flows:
     def booth_sums(self, index: int, route_values: Floats, tariff: Tariff) -> Floats:
         """Add up a quantity of a class's routes at each booth of any tariff, once a payment."""
         if self.route_set is not None:
-            return route_values @ self.route_set.payments(tariff)
+            return self.route_set.booth_sums(tariff, route_values)
         return self.problem.toll_graph(tariff).booth_sums(self.routes[index], route_values)
 
     def route_cost(self, index: int) -> Floats:

@@ -98,10 +98,11 @@ class Collector:
 
     def _shortest(self, flows: Flows, index: int, time: Floats, below: Floats | float) -> Routes:
         graph = self.problem.toll_graph(flows.tariff)
-        cost = graph.arc_costs(time, graph.fixed_costs(index, flows.tolls))
-        if time is not flows.time and (flows.tolls < 0).any():
-            cost = np.maximum(cost, 0.0)  # Misjudged times must not make a subsidised loop pay.
-        return graph.shortest(cost, np.where(self.problem.volume[index] > 0, below, -np.inf))[1]
+        # Misjudged times must not make a subsidised loop pay.
+        tolls = flows.tolls if time is flows.time else np.maximum(flows.tolls, 0.0)
+        return graph.shortest(
+            index, time, tolls, np.where(self.problem.volume[index] > 0, below, -np.inf)
+        )[1]
 
 
 def toll_range(low: Floats, high: Floats, prohibitive: float, effort: float) -> Sequence[Floats]:

@@ -172,17 +172,18 @@ def solve_logit(
 
 
 def logit_response(
-    flows: Flows, route_set: RouteSet, cost_change: Sequence[Floats]
+    flows: Flows, route_set: RouteSet, cost_change: Sequence[Floats], tolerance: float
 ) -> Sequence[Floats]:
     """Return how the equilibrium's route flows change with the routes' costs."""
     loading = _Loading(_drivers(route_set, flows.curves, flows.tariff, flows.tolls), flows.pce_flow)
     direct = loading.reaction(np.array(cost_change))
-    delay = loading.congestion(loading.on_links(direct), 1e-9)
+    delay = loading.congestion(loading.on_links(direct), tolerance)
     return list(direct + loading.reaction(route_set.trie.sums(delay)))
 
 
 def _drivers(route_set: RouteSet, curves: Curves, tariff: Tariff, tolls: Floats) -> _Drivers:
-    paid = np.outer(route_set.problem.toll_minutes, route_set.payments(tariff) @ tolls)
+    graph = route_set.problem.toll_graph(tariff)
+    paid = np.outer(graph.toll_minutes, graph.capped(route_set.route_tolls(tariff, tolls)))
     return _Drivers(
         route_set, curves, route_set.distance_minutes + paid, route_set.choice.dispersion
     )

@@ -1,21 +1,19 @@
 """A model as the solvers see it: arrays, and a routing graph for each tariff."""
 
-from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import sparse
 
 from geotoll.arrays import Floats
 from geotoll.equilibrium import demand_curves
 from geotoll.equilibrium.demand_curves import Curves, fixed_curves
-from geotoll.errors import InputError, counted, listing, require, warn
+from geotoll.equilibrium.toll_graph import TollGraph
+from geotoll.errors import counted, listing, require, warn
 from geotoll.model.link_functions import FREE_FLOW, SCALE
 from geotoll.model.model import Model
-from geotoll.model.tariffs import FREE, Tariff, no_tariff
-from geotoll.routing.graph import NO_LINK, Graph, road_graph
-from geotoll.routing.routes import Routes
-from geotoll.routing.search import NegativeCycleError, Pairs, Search
+from geotoll.model.tariffs import Tariff, no_tariff
+from geotoll.routing.graph import road_graph
+from geotoll.routing.search import Pairs, Search
 
 
 class Problem:
@@ -50,7 +48,7 @@ class Problem:
         self.untolled = no_tariff(network)
         free = self.toll_graph(self.untolled)
         costs = [
-            self.search.costs(free.arc_costs(self.free_flow, free.fixed_costs(index, np.zeros(0))))
+            self.search.costs(free.arc_costs(index, self.free_flow, np.zeros(0)))
             for index in range(len(classes))
         ]
         self.reachable = np.isfinite(costs)
@@ -70,13 +68,19 @@ class Problem:
         return demand.pivot and not demand.is_fixed and demand.response != "linear"
 
     @property
+    def optimum_has_best_welfare(self) -> bool:
+        """Whether a minute of a car equivalent is worth the same in all classes."""
+        minutes = self.pce * self.minutes_per_money
+        return self.model.distribution is None and bool(np.ptp(minutes) <= 1e-12 * minutes.max())
+
+    @property
     def prohibitive_toll(self) -> float:
         """A toll that few would pay: twice the price of a long trip to the richest class."""
         paying = np.flatnonzero(self.toll_minutes > 0)
         prices = self.free_flow_cost[paying].max(axis=1, initial=0.0) / self.toll_minutes[paying]
         return 2 * float(prices.max(initial=0.0)) or 1.0
 
-    def toll_graph(self, tariff: Tariff) -> "TollGraph":
+    def toll_graph(self, tariff: Tariff) -> TollGraph:
         """Return the graph in which routes pay this tariff."""
         if tariff not in self._toll_graphs:
             self._toll_graphs[tariff] = TollGraph(self, tariff)
@@ -120,94 +124,3 @@ class Problem:
                 "and counted as unassigned_trips."
             )
         ]
-
-
-class TollGraph:
-    """A routing graph whose arcs know what they pay."""
-
-    def __init__(self, problem: Problem, tariff: Tariff) -> None:
-        self._problem = problem
-        self.booth_count = len(tariff)
-        roads = problem.roads
-        self.graph: Graph = roads if tariff.states == 1 else roads.expanded(tariff.next_state)
-        self.booth, self.quantity = tariff.payment(
-            self.graph.state[self.graph.tail], self.graph.link
-        )
-        self._paying = self.booth != FREE
-        # Without states, what a link pays is the same on every route, which need not be traced.
-        self.by_link: sparse.csr_array | None = None
-        if tariff.states == 1:
-            links = np.arange(problem.link_count)
-            booth, quantity = tariff.payment(np.zeros_like(links), links)
-            pays = booth != FREE
-            parts = quantity[pays], (links[pays], booth[pays])
-            self.by_link = sparse.csr_array(parts, shape=(len(links), len(tariff)))
-
-    @cached_property
-    def search(self) -> Search:
-        problem = self._problem
-        return problem.search if self.graph is problem.roads else Search(self.graph, problem.pairs)
-
-    def on_arcs(self, link_values: Floats) -> Floats:
-        """Return each arc's share of a link quantity."""
-        return np.append(link_values, 0.0)[self.graph.link]
-
-    def arc_tolls(self, tolls: Floats) -> Floats:
-        """Return the money paid on each arc at a toll factor of one."""
-        return np.append(tolls, 0.0)[self.booth] * self.quantity
-
-    def fixed_costs(self, index: int, tolls: Floats) -> Floats:
-        """Return a class's minutes on each arc apart from travel time; infinite where closed."""
-        problem = self._problem
-        paid = problem.toll_minutes[index] * self.arc_tolls(tolls)
-        return self.on_arcs(problem.link_minutes[index]) + paid
-
-    def arc_costs(self, link_times: Floats, fixed_costs: Floats) -> Floats:
-        """Return a class's whole cost on each arc."""
-        return self.on_arcs(link_times) + fixed_costs
-
-    def shortest(self, arc_cost: Floats, below: Floats | float = np.inf) -> tuple[Floats, Routes]:
-        """Search as `Search.shortest` does, refusing subsidies that make a loop profitable."""
-        try:
-            return self.search.shortest(arc_cost, below)
-        except NegativeCycleError as error:
-            links = self.graph.link[error.arcs]
-            link_ids = self._problem.model.network.link_ids[links[links != NO_LINK]]
-            raise InputError(
-                f"the subsidies pay drivers to circle over links {listing(link_ids)}. "
-                "Make them smaller than the cost of that loop."
-            ) from None
-
-    def route_costs(self, routes: Routes, index: int, time: Floats | None, tolls: Floats) -> Floats:
-        """Return a class's minutes on each route, with these link times or none."""
-        problem = self._problem
-        driven = problem.link_minutes[index] + (0.0 if time is None else time)
-        return self.route_sums(routes, problem.toll_minutes[index] * tolls, driven)
-
-    def route_sums(
-        self, routes: Routes, tolls: Floats, link_values: Floats | float = 0.0
-    ) -> Floats:
-        """Add up along each route the tolls that it pays, and a quantity of its links."""
-        pairs = self._problem.pairs
-        on_links, paid = link_values + np.zeros(self._problem.link_count), np.zeros(routes.size)
-        if self.by_link is not None:
-            on_links += self.by_link @ tolls
-        elif tolls.any():
-            on_arcs = self.arc_tolls(tolls)
-            paid = self.graph.trace(routes, pairs.origin, pairs.destination, on_arcs != 0).sums(
-                on_arcs
-            )
-        return paid + routes.sums(on_links) if on_links.any() else paid
-
-    def booth_sums(self, routes: Routes, route_values: Floats) -> Floats:
-        """Add up a route quantity at each booth, once for each payment."""
-        if self.by_link is None:
-            return route_values @ self.payments(routes)
-        return routes.load(route_values, self._problem.link_count) @ self.by_link
-
-    def payments(self, routes: Routes) -> sparse.csr_array:
-        """Return how many times each route pays each booth's toll."""
-        pairs = self._problem.pairs
-        arcs = self.graph.trace(routes, pairs.origin, pairs.destination, self._paying)
-        parts = self.quantity[arcs.links], self.booth[arcs.links], arcs.start
-        return sparse.csr_array(parts, shape=(routes.size, self.booth_count))

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from geotoll.arrays import Floats
 from geotoll.equilibrium.problem import Problem
 from geotoll.model.route_choice import Logit
 from geotoll.model.tariffs import Tariff
@@ -35,8 +36,19 @@ class RouteSet:
                 )
         self.log_size = np.array([sizes[closed.tobytes()] for closed in problem.model.closed])
 
-    def payments(self, tariff: Tariff) -> sparse.csr_array:
-        """Return how many times each route pays each booth's toll."""
+    def route_tolls(self, tariff: Tariff, tolls: Floats) -> Floats:
+        """As `TollGraph.route_tolls`, but faster."""
+        by_link = self.problem.toll_graph(tariff).by_link
+        return self._paying(tariff) @ tolls if by_link is None else self.trie.sums(by_link @ tolls)
+
+    def booth_sums(self, tariff: Tariff, route_values: Floats) -> Floats:
+        """As `TollGraph.booth_sums`, but faster."""
+        by_link = self.problem.toll_graph(tariff).by_link
+        if by_link is None:
+            return route_values @ self._paying(tariff)
+        return self.trie.load(route_values, self.problem.link_count) @ by_link
+
+    def _paying(self, tariff: Tariff) -> sparse.csr_array:
         if tariff not in self._payments:
             self._payments[tariff] = self.problem.toll_graph(tariff).payments(self.routes)
         return self._payments[tariff]

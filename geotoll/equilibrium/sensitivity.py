@@ -29,7 +29,9 @@ def measure(flows: Flows, objective: Objective) -> float:
     return getattr(flows, objective.replace("-", "_"))
 
 
-def gradient(flows: Flows, objective: Objective, tariff: Tariff | None = None) -> Floats:
+def gradient(
+    flows: Flows, objective: Objective, tariff: Tariff | None = None, tolerance: float = 1e-9
+) -> Floats:
     """Return the objective's derivative by each toll, of the flows' tariff or of one added to it.
 
     Under deterministic route choice it holds while the same routes stay in use.
@@ -48,7 +50,7 @@ def gradient(flows: Flows, objective: Objective, tariff: Tariff | None = None) -
         delayed = (1 / problem.minutes_per_money) @ flows.class_flow
         harm = -flows.slope * delayed * (objective == "welfare")
     weights = [own[c] / problem.pce[c] + flows.sums(c, harm) for c in flows.classes]
-    change = response(flows, weights)
+    change = response(flows, weights, tolerance)
 
     tariff = flows.tariff if tariff is None else tariff
     total = np.zeros(len(tariff))
@@ -56,18 +58,25 @@ def gradient(flows: Flows, objective: Objective, tariff: Tariff | None = None) -
         by_route = problem.minutes_per_money[c] * problem.pce[c] * change[c]
         # For welfare, what payers lose directly is what revenue gains.
         direct = flows.route_flow[c] if objective == "revenue" else 0.0
-        total += problem.toll_factor[c] * flows.booth_sums(c, by_route + direct, tariff)
+        uncapped = (
+            True
+            if tariff.cap is None or tariff is not flows.tariff
+            else flows.listed_toll[c] < tariff.cap
+        )
+        total += problem.toll_graph(tariff).toll_factor[c] * flows.booth_sums(
+            c, (by_route + direct) * uncapped, tariff
+        )
     return total
 
 
-def response(flows: Flows, cost_change: Sequence[Floats]) -> Sequence[Floats]:
+def response(flows: Flows, cost_change: Sequence[Floats], tolerance: float) -> Sequence[Floats]:
     """Return how each class's route flows change with the routes' costs in minutes."""
     if flows.route_set is not None:
-        return logit_response(flows, flows.route_set, cost_change)
+        return logit_response(flows, flows.route_set, cost_change, tolerance)
 
     # The used routes stay equally cheap, which makes the change the minimum of a quadratic.
     problem = flows.problem
-    moves, stiffness = zip(*(_moves(flows, c) for c in flows.classes), strict=True)
+    moves, stiffness = zip(*(route_moves(flows, c) for c in flows.classes), strict=True)
     on_links = sparse.vstack(
         [moves[c] @ flows.routes[c].matrix(problem.link_count) for c in flows.classes], format="csr"
     )
@@ -84,12 +93,12 @@ def response(flows: Flows, cost_change: Sequence[Floats]) -> Sequence[Floats]:
             scale * (on_links @ (flows.slope * (transposed @ step)) + own * step) + _RIDGE * vector
         )
 
-    steps = -scale * conjugate_gradients(product, scale * push, 1e-8) if len(own) else own
+    steps = -scale * conjugate_gradients(product, scale * push, tolerance) if len(own) else own
     parts = np.split(steps, np.cumsum([len(part) for part in stiffness]))
     return [parts[c] @ moves[c] / problem.pce[c] for c in flows.classes]
 
 
-def _moves(flows: Flows, index: int) -> tuple[sparse.csr_array, Floats]:
+def route_moves(flows: Flows, index: int) -> tuple[sparse.csr_array, Floats]:
     """Return the ways in which a class's route flows can change, and how demand resists each.
 
     A move takes flow from a pair's fullest route to another used one, or adds trips to the fullest.

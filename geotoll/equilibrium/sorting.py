@@ -23,7 +23,7 @@ def sort_drivers(
     scratch: Scratch,
     tolerance: float,
 ) -> None:
-    """Shift flow in place among routes, given in ``order`` of price, until little could be saved."""
+    """Shift flow in place among routes, in ``order`` of price, until little could be saved."""
     random = np.random.default_rng(0)
     for _ in range(_SWEEPS):
         shuffled = random.permutation(pairs)

@@ -4,17 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from geotoll.arrays import Bools, Floats, Ints
-from geotoll.errors import InputError, listing, located, require
+from geotoll.arrays import Floats, Ints, totals
+from geotoll.errors import InputError, counted, listing, located, require, require_choice
 from geotoll.model import columns
+from geotoll.model.geometry import KM_PER_UNIT, boundary, crossings, runs_inside
+from geotoll.model.link_values import link_values
 from geotoll.model.network import Network
 from geotoll.model.selection import Where
-from geotoll.model.tariffs import EntryTariff, LinkTariff, Tariff
+from geotoll.model.tariffs import AreaTariff, EntryExitTariff, EntryTariff, LinkTariff, Tariff
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,13 +34,17 @@ class Charge(ABC):
     bounds
         The lowest and highest level that a design may choose.
     uniform
-        Whether a design must choose one level for all booths.
+        Whether a design must choose one level for all booths. Distance, cordon and area charges
+        do by default.
+    multipliers
+        By class name, a multiple of the toll on top of the class's own factor; 0 exempts it.
     """
 
     where: Where | None = None
     toll: float | Mapping[Any, float] | pd.Series | pd.DataFrame | str | None = None
     bounds: tuple[float, float] = (0.0, math.inf)
     uniform: bool = False
+    multipliers: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         require(
@@ -47,8 +53,8 @@ class Charge(ABC):
         )
 
     @abstractmethod
-    def tariff(self, network: Network, trip_starts: Ints) -> Tariff:
-        """Lay the charge on a network whose trips start at the given nodes."""
+    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+        """Lay the charge on a network whose trips start and end at the given nodes."""
 
     def tolls(self, tariff: Tariff) -> Floats:
         """Return the given toll of each booth."""
@@ -57,12 +63,14 @@ class Charge(ABC):
         if isinstance(self.toll, int | float | np.number):
             require(math.isfinite(self.toll), f"toll is {self.toll}. Give a finite number.")
             return np.full(len(tariff), float(self.toll))
+        return self._listed(self.toll, tariff)
+
+    def _listed(self, table: Any, tariff: Tariff) -> Floats:
         network = tariff.network
-        if isinstance(self.toll, str):
-            column = columns.find_column(network.links, self.toll)
+        if isinstance(table, str):
+            column = columns.find_column(network.links, table)
             booths = network.links.iloc[tariff.booth_links].set_index("link_id", drop=False)
             return columns.numbers(booths, column, default=0.0, signed=True)
-        table = self.toll
         if not isinstance(table, pd.DataFrame):
             table = pd.DataFrame(
                 {"link_id": list(table.keys()), "toll": [toll for _, toll in table.items()]}
@@ -80,7 +88,7 @@ class Charge(ABC):
 class LinkCharge(Charge):
     """A toll for each passage of a selected link. See `Charge` for the parameters."""
 
-    def tariff(self, network: Network, trip_starts: Ints) -> Tariff:
+    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         return LinkTariff(network, np.flatnonzero(network.select(self.where)))
 
 
@@ -92,38 +100,128 @@ class EntryCharge(Charge):
     See `Charge` for the parameters.
     """
 
-    def tariff(self, network: Network, trip_starts: Ints) -> Tariff:
-        facility: Bools = network.select(self.where)
-        tariff = EntryTariff(network, facility, trip_starts)
-        require(len(tariff), "no road leads onto the selected links. Check the selector.")
+    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+        return EntryTariff(network, network.select(self.where), trip_starts)
+
+
+class EntryExitCharge(Charge):
+    """A toll for each pair of nodes where drivers join and leave the selected links.
+
+    Its ``toll`` is a number, a table of ``entry``, ``exit`` and ``toll``, or a mapping from
+    pairs of node ids. See `Charge` for the other parameters.
+    """
+
+    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+        return EntryExitTariff(network, network.select(self.where), trip_starts, trip_ends)
+
+    def _listed(self, table: Any, tariff: Tariff) -> Floats:
+        if not isinstance(table, pd.DataFrame):
+            pairs = not isinstance(table, str) and all(
+                isinstance(key, tuple) for key, _ in table.items()
+            )
+            require(pairs, "entry-exit tolls go by pair. Give a table of entry, exit and toll.")
+            table = pd.DataFrame(
+                [(*key, toll) for key, toll in table.items()], columns=["entry", "exit", "toll"]
+            )
+        with located(table.attrs.get("source", "the toll table")):
+            wanted = pd.MultiIndex.from_arrays(
+                [columns.ids(table, end).astype("str") for end in ("entry", "exit")]
+            )
+            known = pd.MultiIndex.from_frame(tariff.booth_ids.to_frame().astype("str"))
+            given, booth = columns.numbers(table, "toll", signed=True), known.get_indexer(wanted)
+            remedy = f"No route joins and leaves at these nodes. The pairs are {listing(known, 5)}."
+            columns.refuse_rows(table, (booth < 0) & (given != 0), "exit", remedy)
+            columns.refuse_rows(
+                table, wanted.duplicated(), "exit", "An earlier row has this pair too."
+            )
+        return totals(booth[booth >= 0], given[booth >= 0], len(tariff))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DistanceCharge(Charge):
+    """A toll for each unit of distance on the selected links. See `Charge` for the rest.
+
+    Parameters
+    ----------
+    cap
+        The most that one trip pays, before its class's toll factor.
+    unit
+        What the toll is for: ``km``, ``m``, ``mi`` or ``ft``.
+    """
+
+    cap: float | None = None
+    unit: str = "km"
+    uniform: bool = True
+
+    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+        require_choice("unit", self.unit, KM_PER_UNIT)
+        require(
+            self.cap is None or 0 < self.cap < math.inf, f"cap is {self.cap}. Make it positive."
+        )
+        links = np.flatnonzero(network.select(self.where) & (network.length > 0))
+        require(len(links), "a distance charge needs lengths. Add a length column, or coordinates.")
+        tariff = LinkTariff(network, links, network.length[links] / KM_PER_UNIT[self.unit])
+        tariff.cap = self.cap
         return tariff
 
 
-def link_values(
-    network: Network, table: pd.DataFrame, column: str, *, signed: bool = False
-) -> Floats:
-    """Spread a column of a table keyed by ``link_id``, or ``from`` and ``to``, over all links."""
-    with located(table.attrs.get("source", f"the {column} table")):
-        values = np.zeros(len(network))
-        values[link_rows(network, table)] = columns.numbers(table, column, signed=signed)
-        return values
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CordonCharge(Charge):
+    """A toll for each crossing of a boundary. See `Charge` for the other parameters.
+
+    Parameters
+    ----------
+    polygon
+        A GeoDataFrame or GeoSeries in any CRS, or a Shapely polygon in the network's.
+    direction
+        Which crossings pay: ``inbound``, ``outbound`` or ``both``.
+    """
+
+    polygon: Any
+    direction: Literal["inbound", "outbound", "both"] = "inbound"
+    uniform: bool = True
+
+    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+        require_choice("direction", self.direction, ["inbound", "outbound", "both"])
+        outline = boundary(self.polygon, network.crs)
+        inbound, outbound = crossings(network.links.geometry, outline)
+        count = inbound * (self.direction != "outbound") + outbound * (self.direction != "inbound")
+        links = np.flatnonzero((count > 0) & network.select(self.where))
+        require(
+            len(links), "no road crosses the cordon. Check its place and its coordinate system."
+        )
+        tariff = LinkTariff(network, links, count[links].astype(float))
+        tariff.outline = outline
+        if leaks := int(np.count_nonzero(count[network.connector])):
+            tariff.notes = (
+                f"The cordon is crossed by {counted(leaks, 'connector')}, on which nobody pays. "
+                "Zones that follow the cordon, or smaller ones, would model it more exactly.",
+            )
+        return tariff
 
 
-def link_rows(network: Network, table: pd.DataFrame) -> Ints:
-    """Return the link that each row of a table names."""
-    if "link_id" in table:
-        return network.find_links(columns.ids(table, "link_id", unique=True))
-    if "from" not in table or "to" not in table:
-        raise InputError("the table names no links. Give it a link_id column, or from and to.")
-    tail, head = (
-        columns.positions(network.node_ids, columns.ids(table, end)) for end in ("from", "to")
-    )
-    size = len(network.through)
-    keys = pd.Index(network.tail * size + network.head)
-    wanted = pd.Index(np.where((tail < 0) | (head < 0), -1, tail * size + head))
-    columns.refuse_rows(table, ~wanted.isin(keys), "to", "No link joins these two nodes.")
-    columns.refuse_rows(table, wanted.duplicated(), "to", "An earlier row names this link too.")
-    single = np.flatnonzero(~keys.duplicated(keep=False))
-    found = keys[single].get_indexer(wanted)
-    columns.refuse_rows(table, found < 0, "to", "Several links join these nodes; use link_id.")
-    return single[found]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AreaCharge(Charge):
+    """One toll for a trip that drives anywhere in an area. See `Charge` for the other parameters.
+
+    Parameters
+    ----------
+    polygon
+        As for `CordonCharge`. Without one, the area is the links that ``where`` selects.
+    """
+
+    polygon: Any = None
+    uniform: bool = True
+
+    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+        require(self.uniform, "an area has one level. Remove uniform = false.")
+        inside, outline = network.select(self.where), None
+        if self.polygon is not None:
+            outline = boundary(self.polygon, network.crs)
+            inside &= runs_inside(network.links.geometry, outline)
+            require(
+                inside.any(), "no road lies in the area. Check its place and its coordinate system."
+            )
+        tariff = AreaTariff(network, inside, trip_starts)
+        tariff.outline = outline
+        return tariff

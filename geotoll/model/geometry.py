@@ -7,9 +7,11 @@ import numpy as np
 import pyproj
 import shapely
 
-from geotoll.arrays import Floats, totals
+from geotoll.arrays import Bools, Floats, Ints, totals
+from geotoll.errors import require
 
 WGS84 = "EPSG:4326"
+KM_PER_UNIT = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 _EARTH = pyproj.Geod(ellps="WGS84")
 
 
@@ -32,3 +34,35 @@ def metric_crs(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> Any:
     west, south, east, north = layer.total_bounds
     lon, lat = to_degrees.transform((west + east) / 2, (south + north) / 2)
     return pyproj.CRS(proj="tmerc", lon_0=lon, lat_0=lat, ellps="WGS84", units="m")
+
+
+def boundary(polygon: Any, crs: Any) -> gpd.GeoSeries:
+    """Return a user's polygons as one shape in a network's coordinates."""
+    require(crs is not None, "a polygon needs a network with coordinates. Give it nodes and a crs.")
+    shapes = gpd.GeoSeries([polygon]) if isinstance(polygon, shapely.Geometry) else polygon.geometry
+    require(
+        len(shapes) and shapes.geom_type.isin(["Polygon", "MultiPolygon"]).all(),
+        "the boundary is not a polygon. Draw it as a closed area, not as a line or points.",
+    )
+    shapes = shapes.set_crs(crs) if shapes.crs is None else shapes.to_crs(crs)
+    return gpd.GeoSeries([shapes.make_valid(method="structure").union_all()], crs=crs)
+
+
+def crossings(lines: gpd.GeoSeries, outline: gpd.GeoSeries) -> tuple[Ints, Ints]:
+    """Return how often each line enters and leaves a shape, whose edge counts as inside."""
+    shape, (inbound, outbound) = outline.iloc[0], np.zeros((2, len(lines)), np.int64)
+    rows = lines.sindex.query(shape.boundary, predicate="intersects")
+    near = lines.to_numpy()[rows]
+    starts, ends = (shapely.intersects(shape, shapely.get_point(near, end)) for end in (0, -1))
+    outside = shapely.line_merge(shapely.difference(near, shape), directed=True)
+    stretches = np.where(shapely.is_empty(outside), 0, shapely.get_num_geometries(outside))
+    inbound[rows], outbound[rows] = stretches - ~ends, stretches - ~starts
+    return inbound, outbound
+
+
+def runs_inside(lines: gpd.GeoSeries, outline: gpd.GeoSeries) -> Bools:
+    """Mark the lines that run within a shape, and do not just touch it."""
+    shape, inside = outline.iloc[0], np.zeros(len(lines), dtype=bool)
+    inside[lines.sindex.query(shape, predicate="intersects")] = True
+    inside[lines.sindex.query(shape, predicate="touches")] = False
+    return inside

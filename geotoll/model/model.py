@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotoll.arrays import Floats
-from geotoll.errors import InputError, counted, listing, located, require, warn
+from geotoll.errors import InputError, counted, listing, located, require, require_choice, warn
 from geotoll.model.charges import Charge
 from geotoll.model.classes import VehicleClass
 from geotoll.model.demand import Demand
@@ -102,12 +102,30 @@ class Model:
         inherited = [
             note for table in tables if table is not None for note in table.attrs.get("notes", ())
         ]
-        self.notes = (*self._demand_notes(), *inherited, *network.notes)
+        self.notes = (
+            *self._demand_notes(),
+            *inherited,
+            *map(warn, self.base_tariff.notes),
+            *network.notes,
+        )
 
     def tariff(self, charge: Charge) -> Tariff:
         """Lay a charge on the network."""
-        starts = self.trips.zone_nodes[np.flatnonzero(np.bincount(self.trips.origin))]
-        return charge.tariff(self.network, starts)
+        trips, names = self.trips, [group.name for group in self.classes]
+        ends = (
+            trips.zone_nodes[np.flatnonzero(np.bincount(end))]
+            for end in (trips.origin, trips.destination)
+        )
+        tariff = charge.tariff(self.network, *ends)
+        require(len(tariff), "no road leads onto the selected links. Check the selector.")
+        multipliers = dict(charge.multipliers or {})
+        for name, value in multipliers.items():
+            require_choice("a class in multipliers", name, names)
+            require(
+                0 <= value < np.inf, f"the multiplier of '{name}' is {value}. Make it zero or more."
+            )
+        tariff.multipliers = np.array([multipliers.get(name, 1.0) for name in names], dtype=float)
+        return tariff
 
     def priced(self, charge: Charge | None) -> tuple[Tariff, Floats]:
         """Return the tariff and the tolls of a charge whose levels are given."""

@@ -5,11 +5,14 @@ route, and to build a graph in which shortest paths pay exactly what the route w
 """
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
 
-from geotoll.arrays import Bools, Floats, Ints, totals
+from geotoll.arrays import Bools, Floats, Ints, ratio, totals
 from geotoll.model.network import Network
 
 END = -1
@@ -22,7 +25,11 @@ FREE = -1
 class Tariff(ABC):
     """Booths, each with one toll. A trip starts in state 0."""
 
-    states = 1
+    has_states = False
+    cap: float | None = None  # the most that one trip pays
+    multipliers: Floats | float = 1.0  # by class, on top of its own toll factor
+    outline: Any = None  # a GeoSeries to draw on maps
+    notes: tuple[str, ...] = ()
 
     def __init__(self, network: Network, booth_links: Ints) -> None:
         self.network = network
@@ -40,8 +47,11 @@ class Tariff(ABC):
         return self.network.link_ids[self.booth_links]
 
     def link_tolls(self, tolls: Floats) -> Floats:
-        """Return the toll to show on each link."""
-        return totals(self.booth_links, tolls, len(self.network))
+        """Return the toll to show on each link: the mean, where several start on it."""
+        size = len(self.network)
+        return ratio(
+            totals(self.booth_links, tolls, size), totals(self.booth_links, tolls != 0, size)
+        )
 
     def priced_links(self, tolls: Floats) -> Bools:
         """Mark the links that the charge is for."""
@@ -57,23 +67,27 @@ class Tariff(ABC):
 
 
 class LinkTariff(Tariff):
-    """Every passage of a booth's link pays."""
+    """Every passage of a booth's link pays: once, or for each kilometre or crossing."""
+
+    def __init__(self, network: Network, booth_links: Ints, quantity: Floats | float = 1.0) -> None:
+        super().__init__(network, booth_links)
+        self.is_plain = bool(np.all(quantity == 1))
+        self._quantity = np.append(np.broadcast_to(quantity, len(booth_links)), 0.0)
+
+    def link_tolls(self, tolls: Floats) -> Floats:
+        return totals(self.booth_links, tolls * self._quantity[:-1], len(self.network))
 
     def payment(self, state: Ints, link: Ints) -> tuple[Ints, Floats]:
-        return self._booth_on[link], np.ones(len(link))
+        return self._booth_on[link], self._quantity[self._booth_on[link]]
 
 
 class EntryTariff(Tariff):
     """Each step onto a facility pays, at the first of its links. State 1 is on the facility."""
 
-    states = 2
+    has_states = True
 
     def __init__(self, network: Network, facility: Bools, trip_starts: Ints) -> None:
-        approached = np.zeros(len(network.through), dtype=bool)
-        approached[network.head[~facility]] = True
-        approached &= network.through
-        approached[trip_starts] = True
-        super().__init__(network, np.flatnonzero(facility & approached[network.tail]))
+        super().__init__(network, entry_links(network, facility, trip_starts))
         self._facility = np.append(facility, False)
 
     def priced_links(self, tolls: Floats) -> Bools:
@@ -84,6 +98,89 @@ class EntryTariff(Tariff):
 
     def payment(self, state: Ints, link: Ints) -> tuple[Ints, Floats]:
         return np.where(state == 0, self._booth_on[link], FREE), np.ones(len(link))
+
+
+class AreaTariff(EntryTariff):
+    """The first step onto the area's links pays. State 1 has paid, for the rest of the trip."""
+
+    def next_state(self, state: Ints, link: Ints) -> Ints:
+        return state | self._facility[link]
+
+
+class EntryExitTariff(Tariff):
+    """Each use of a facility pays by the nodes where it joins and leaves.
+
+    The state is 0 off the facility. On it, the state numbers the entry and the present node.
+    """
+
+    has_states = True
+
+    def __init__(
+        self, network: Network, facility: Bools, trip_starts: Ints, trip_ends: Ints
+    ) -> None:
+        self._facility = np.append(facility, False)
+        self._nodes = nodes = np.unique([network.tail[facility], network.head[facility]])
+        entries = entry_links(network, facility, trip_starts)
+        self._entries = np.unique(network.tail[entries])
+        is_exit = np.isin(nodes, network.tail[~facility]) & network.through[nodes] | np.isin(
+            nodes, trip_ends
+        )
+
+        # Each pair's revenue shows on the entry link from which its exit is nearest.
+        tail, head = np.searchsorted(nodes, [network.tail[facility], network.head[facility]])
+        graph = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(len(nodes),) * 2)
+        hops = shortest_path(
+            graph, unweighted=True, indices=np.searchsorted(nodes, network.head[entries])
+        )
+        link, leaving = np.nonzero(
+            np.isfinite(hops) & is_exit & (nodes != network.tail[entries, None])
+        )
+        order = np.argsort(hops[link, leaving], kind="stable")
+        keys = self._state(network.tail[entries[link]], nodes[leaving])[order]
+        self._keys, nearest = np.unique(keys, return_index=True)
+        super().__init__(network, entries[link[order[nearest]]])
+
+    @property
+    def booth_ids(self) -> pd.Index:
+        entry, leaving = np.divmod(self._keys - 1, len(self._nodes))
+        ends = (
+            self.network.node_ids[self._entries[entry]],
+            self.network.node_ids[self._nodes[leaving]],
+        )
+        return pd.MultiIndex.from_arrays(ends, names=["entry", "exit"])
+
+    def priced_links(self, tolls: Floats) -> Bools:
+        return self._facility[:-1] & tolls.any()
+
+    def next_state(self, state: Ints, link: Ints) -> Ints:
+        network = self.network
+        entry = np.where(
+            state > 0, self._entries[(state - 1) // len(self._nodes)], network.tail[link]
+        )
+        joined = self._state(entry, network.head[link])
+        return np.where(
+            self._facility[link], np.where(np.isin(entry, self._entries), joined, -1), 0
+        )
+
+    def payment(self, state: Ints, link: Ints) -> tuple[Ints, Floats]:
+        booth = pd.Index(self._keys).get_indexer(state)
+        return np.where(self._facility[link], FREE, booth), np.ones(len(link))
+
+    def _state(self, entry: Ints, node: Ints) -> Ints:
+        return (
+            1
+            + np.searchsorted(self._entries, entry) * len(self._nodes)
+            + np.searchsorted(self._nodes, node)
+        )
+
+
+def entry_links(network: Network, facility: Bools, trip_starts: Ints) -> Ints:
+    """Return the links of a facility that a driver can reach from off it."""
+    approached = np.zeros(len(network.through), dtype=bool)
+    approached[network.head[~facility]] = True
+    approached &= network.through
+    approached[trip_starts] = True
+    return np.flatnonzero(facility & approached[network.tail])
 
 
 def no_tariff(network: Network) -> Tariff:

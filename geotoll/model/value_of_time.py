@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from geotoll.arrays import Floats
+from geotoll.arrays import Floats, totals
 from geotoll.errors import require
 
 _TAIL = 0.001
@@ -26,8 +26,10 @@ class Distribution(ABC):
         fractions, values = self.quantiles()
         fine = np.union1d(fractions, np.linspace(0, 1, count + 1))
         middle = (fine[1:] + fine[:-1]) / 2
-        return count * np.bincount(
-            (middle * count).astype(int), np.diff(fine) * np.interp(middle, fractions, values)
+        return count * totals(
+            (middle * count).astype(int),
+            np.diff(fine) * np.interp(middle, fractions, values),
+            count,
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
-from geotoll.errors import require
+from geotoll.errors import logger, require
 
 _interrupted = threading.Event()
 
@@ -49,6 +49,7 @@ def interruptible() -> Iterator[threading.Event]:
         if _interrupted.is_set():
             raise KeyboardInterrupt
         _interrupted.set()
+        logger.warning("Stopping with the best schemes so far. Press Ctrl-C again to abandon them.")
 
     signal.signal(signal.SIGINT, stop)
     try:

@@ -13,4 +13,13 @@ def given_tolls(assignment: Assignment, tariff: Tariff, tolls: Floats) -> Outcom
         assignment = assignment.covering(tariff, [tolls])
         assignment, (near,) = assignment.settled([assignment.solve(tariff, tolls)])
     level = float(tolls[0]) if len(tolls) and (tolls == tolls[0]).all() else None
-    return Outcome(assignment, tariff, tolls, "evaluated", near=near, level=level, evaluations=1)
+    return Outcome(
+        assignment,
+        tariff,
+        tolls,
+        "evaluated",
+        near=near,
+        level=level,
+        evaluations=1,
+        notes=tariff.notes,
+    )

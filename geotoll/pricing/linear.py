@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from geotoll.arrays import Floats, Ints
+from geotoll.arrays import Bools, Floats, Ints
 from geotoll.pricing.deadline import Deadline, OutOfTimeError
 
 Result = Literal["optimal", "infeasible", "stopped"]
@@ -50,7 +50,8 @@ class Program:
     @property
     def bound(self) -> float:
         """The least value that a mixed-integer program can have."""
-        return self.highs.getInfo().mip_dual_bound
+        ended = self.highs.getModelStatus()
+        return self.highs.getInfo().mip_dual_bound if ended in _RESULTS else -np.inf
 
     def add_columns(
         self,
@@ -78,11 +79,13 @@ class Program:
         *terms: tuple[sparse.sparray | Floats, Ints],
     ) -> Ints:
         """Add constraints on a sum of terms, each a matrix times some variables."""
-        matrix = sparse.hstack([sparse.csr_array(block) for block, _ in terms], format="csr")
-        columns = np.concatenate([numbers for _, numbers in terms]).astype(np.int32)
-        count = matrix.shape[0]
+        blocks = sparse.hstack([sparse.csr_array(block) for block, _ in terms], format="csr")
+        columns, count = np.concatenate([numbers for _, numbers in terms]), blocks.shape[0]
+        parts = blocks.data.astype(float), columns[blocks.indices], blocks.indptr
+        matrix = sparse.csr_array(parts, shape=(count, self.highs.getNumCol()))
+        matrix.sum_duplicates()
         rows = self.highs.getNumRow() + np.arange(count)
-        start, index = matrix.indptr[:-1].astype(np.int32), columns[matrix.indices]
+        start, index = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self.highs.addRows(
             count, _filled(low, count), _filled(high, count), matrix.nnz, start, index, matrix.data
         )
@@ -129,6 +132,45 @@ class Program:
         if result == "stopped":
             raise OutOfTimeError
         return result == "optimal"
+
+    def ranges(self, columns: Ints, deadline: Deadline) -> Floats | None:
+        """Return the least and greatest value of some variables, or None if infeasible.
+
+        This replaces the objective. The ranges are widened by the solver's tolerance.
+        """
+        model = self.highs.getLp()
+        limits = np.array([model.col_lower_, model.col_upper_])[:, columns]
+        self.set_costs(np.arange(model.num_col_), 0.0)
+        found, settled = limits.copy(), np.zeros(limits.shape, dtype=bool)
+        for side, sign in enumerate((1.0, -1.0)):
+            for number in range(len(columns)):
+                if settled[side, number]:
+                    continue
+                self.set_costs(columns[[number]], sign)
+                if not self.solve(deadline):
+                    return None
+                values = self.values[columns]
+                found[side, number] = values[number] - sign * 1e-6 * (1 + abs(values[number]))
+                settled |= np.abs(values - limits) < 1e-9
+                self.set_costs(columns[[number]], 0.0)
+        return np.clip(found, limits[0], limits[1])
+
+    def export(self) -> tuple[sparse.csr_array, Floats, Floats, Floats, Floats, Floats, Bools]:
+        """Return the matrix, its rows' bounds, and the variables' bounds, costs and integrality."""
+        self.highs.ensureColwise()
+        model = self.highs.getLp()
+        parts = model.a_matrix_.value_, model.a_matrix_.index_, model.a_matrix_.start_
+        matrix = sparse.csc_array(parts, shape=(model.num_row_, model.num_col_)).tocsr()
+        integer = np.array([kind == highspy.HighsVarType.kInteger for kind in model.integrality_])
+        rows = np.array(model.row_lower_), np.array(model.row_upper_)
+        return (
+            matrix,
+            *rows,
+            np.array(model.col_lower_),
+            np.array(model.col_upper_),
+            np.array(model.col_cost_),
+            integer,
+        )
 
     def _run(self, deadline: Deadline) -> Result:
         for attempt in range(3):

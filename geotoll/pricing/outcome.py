@@ -36,10 +36,12 @@ class Outcome:
     solved: bool = True  # false if time ran out before any scheme was found
     level: float | None = None  # when one level serves all booths
     bound: float | None = None
+    has_indexes: bool = False  # whether to measure the replay against the first best
     evaluations: int = 0
     seconds: float = 0.0
     booth_cost: float = 0.0
     curve: tuple[CurvePoint, ...] = ()
+    frontier: tuple[Any, ...] = ()
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)  # more figures for the summary
     refit: Callable[[Assignment], "Outcome"] | None = None  # continues on another route set

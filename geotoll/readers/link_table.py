@@ -11,13 +11,12 @@ import shapely
 
 from geotoll.errors import located, require_choice, warn
 from geotoll.model import columns
+from geotoll.model.geometry import KM_PER_UNIT
 from geotoll.model.network import Network
 from geotoll.readers import tntp
 from geotoll.readers.layer import with_crs
 from geotoll.readers.points import read_nodes
 from geotoll.readers.table import read_table
-
-KM_PER_UNIT = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 
 LINK_COLUMNS = (
     *("link_id", "from", "to", "free_flow_time", "capacity", "coefficient", "alpha", "beta"),

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, shortest_path
 
-from geotoll.arrays import Bools, Ints, Ints32, offsets, spans
+from geotoll.arrays import Bools, Floats, Ints, Ints32, offsets, spans
 from geotoll.compiled import kernel
 from geotoll.routing.routes import Routes
 
@@ -77,6 +77,19 @@ class Graph:
         tail, head = np.searchsorted(known, np.stack([tail, head]))
         return _trimmed(
             replace(self, tail=tail, head=head, link=self.link[arc], state=known // self.size)
+        )
+
+    def distances(self, arc_cost: Floats, starts: Ints, backwards: bool = False) -> Floats:
+        """Return the least cost from each start to every vertex, or ``backwards`` to the start."""
+        by_cost = np.argsort(arc_cost, kind="stable")
+        arcs = by_cost[
+            np.unique((self.tail * self.size + self.head)[by_cost], return_index=True)[1]
+        ]
+        matrix = sparse.csr_array(
+            (arc_cost[arcs] + 1e-300, (self.tail[arcs], self.head[arcs])), shape=(self.size,) * 2
+        )
+        return shortest_path(
+            matrix.T if backwards else matrix, "D" if arc_cost.min() >= 0 else "BF", indices=starts
         )
 
     def trace(self, routes: Routes, origin: Ints, destination: Ints, marked: Bools) -> Routes:

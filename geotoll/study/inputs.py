@@ -9,21 +9,21 @@ from pydantic import TypeAdapter, ValidationError
 
 from geotoll.api.synthetic import gravity
 from geotoll.errors import InputError, listing, located, require, require_choice
-from geotoll.model.charges import Charge, EntryCharge, LinkCharge
 from geotoll.model.classes import VehicleClass
 from geotoll.model.demand import Demand
+from geotoll.model.geometry import KM_PER_UNIT
 from geotoll.model.model import Model
 from geotoll.model.network import Network
 from geotoll.model.route_choice import Deterministic, Logit
 from geotoll.model.value_of_time import Distribution, Histogram, Lognormal, Uniform
 from geotoll.progress import task
-from geotoll.readers.demand import read_demand, read_link_values
-from geotoll.readers.link_table import KM_PER_UNIT
+from geotoll.readers.demand import read_demand
 from geotoll.readers.network import read_network
 from geotoll.readers.zones import read_zones
 from geotoll.study import schema
+from geotoll.study.charges import build_charge
+from geotoll.study.parse import resolve
 
-_CHARGES: dict[str, type[Charge]] = {"link": LinkCharge, "entry": EntryCharge}
 _DISTRIBUTIONS: dict[str, Any] = {
     "uniform": Uniform,
     "lognormal": Lognormal,
@@ -41,7 +41,7 @@ def build_model(study: schema.Study, folder: Path) -> Model:
     km = KM_PER_UNIT[study.network.length_unit or "km"]
     classes = [_vehicle_class(table, folder, km) for table in study.classes]
     with located("base"):
-        base = None if study.base is None else build_charge(study.base, folder)
+        base = None if study.base is None else build_charge(study.base, folder, study.network)
     with located("network"):
         network = _network(study.network, folder)
     if study.zones is not None:
@@ -52,27 +52,6 @@ def build_model(study: schema.Study, folder: Path) -> Model:
     return Model(
         network, demand, classes, route_choice=route_choice, base=base, currency=study.currency
     )
-
-
-def build_charge(table: schema.ChargeTable, folder: Path) -> Charge:
-    """Return the charge that the base or a scheme describes."""
-    options = table.given("where")
-    if isinstance(table, schema.BaseTable):
-        require(
-            (table.toll is None) != (table.toll_column is None),
-            "give either toll (a number, a table or a CSV file) or toll_column.",
-        )
-        in_file = isinstance(table.toll, str)
-        toll = read_link_values(resolve(folder, str(table.toll)), "toll") if in_file else table.toll
-        options["toll"] = table.toll_column or toll
-    elif isinstance(table, schema.SecondBestScheme):
-        options |= table.given("bounds", "uniform")
-    return _CHARGES[table.charge](**options)
-
-
-def resolve(folder: Path, name: str) -> Path:
-    """Return a file that a study names, with either kind of slash."""
-    return folder / Path(name.strip().replace("\\", "/")).expanduser()
 
 
 def _network(table: schema.NetworkTable, folder: Path) -> Network:

@@ -92,3 +92,8 @@ def _tables_in(annotation: Any) -> Iterator[type[Table]]:
         yield annotation
     for part in get_args(annotation):
         yield from _tables_in(part)
+
+
+def resolve(folder: Path, name: str) -> Path:
+    """Return a file that a study names, with either kind of slash."""
+    return folder / Path(name.strip().replace("\\", "/")).expanduser()

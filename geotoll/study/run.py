@@ -7,13 +7,16 @@ from pathlib import Path
 from geotoll.api.comparison import Comparison, check_names, on_equal_terms
 from geotoll.api.design import Design
 from geotoll.equilibrium.problem import Problem
-from geotoll.errors import located, recorded, require_choice
+from geotoll.errors import located, recorded, require_choice, warn
 from geotoll.model.model import Model
+from geotoll.pricing.deadline import interruptible
 from geotoll.progress import heading, task
 from geotoll.study import schema
 from geotoll.study.inputs import build_model
 from geotoll.study.parse import parse_study
 from geotoll.study.schemes import Plan, plan_scheme
+
+INTERRUPTED = "The run was interrupted: searches marked time-limit hold their best scheme so far."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +33,12 @@ class LoadedStudy:
     def run(self) -> Comparison:
         """Design every scheme, and compare them with the base."""
         designs: dict[str, Design] = {}
-        with located(self.path):
+        with located(self.path), interruptible() as interrupted:
             for name, plan in self.plans.items():
                 with located(f"scheme '{name}'"), heading(name):
                     designs[name] = plan(designs)
-            return Comparison(
-                *on_equal_terms(self.model, designs), self.title, self.notes, self.text
-            )
+            notes = self.notes + ([warn(INTERRUPTED)] if interrupted.is_set() else [])
+            return Comparison(*on_equal_terms(self.model, designs), self.title, notes, self.text)
 
 
 def load_study(path: Path, schemes: Collection[str] | None = None) -> LoadedStudy:
@@ -46,10 +48,10 @@ def load_study(path: Path, schemes: Collection[str] | None = None) -> LoadedStud
         with located(path):
             chosen = _chosen(study, schemes)
             model = build_model(study, path.parent)
-            plans = {}
+            plans: dict[str, Plan] = {}
             for scheme in chosen:
                 with located(f"scheme '{scheme.name}'"):
-                    plans[scheme.name] = plan_scheme(scheme, model, path.parent, list(plans))
+                    plans[scheme.name] = plan_scheme(scheme, study, model, path.parent, list(plans))
             with task("Preparing routes"):
                 model.derived(Problem)
     return LoadedStudy(path, text, study.title or path.resolve().parent.name, model, plans, notes)

@@ -78,8 +78,13 @@ class RouteChoiceTable(Table):
 
 
 class ChargeTable(Table):
-    charge: Literal["link", "entry"] = "link"
+    charge: Literal["link", "entry", "entry-exit", "distance", "cordon", "area"] = "link"
     where: Where | None = None
+    polygon: str | None = None
+    direction: Literal["inbound", "outbound", "both"] | None = None
+    cap: float | None = None
+    multipliers: dict[str, float] = {}
+    exempt: list[str] = []
 
 
 class BaseTable(ChargeTable):
@@ -104,6 +109,26 @@ class SecondBestScheme(SchemeTable, ChargeTable):
     bounds: tuple[float, float] | None = None
     solver: Literal["gradient", "pattern-search", "genetic"] = "gradient"
     settings: dict[str, int | float] | None = None
+    min_revenue: float | None = None
+    max_revenue: float | None = None
+    starts: int | None = None
+    frontier: int | None = None
+
+
+class CertifyTable(Table):
+    breakpoints: Literal["optimum", "even"] | None = None
+    segments: int | None = None
+    engine: Literal["highs", "scip"] | None = None
+
+
+class LocationsScheme(SchemeTable):
+    method: Literal["locations"]
+    where: Where | None = None
+    bounds: tuple[float, float] | None = None
+    booth_cost: float | None = None
+    max_booths: int | None = None
+    certify: bool = False
+    settings: CertifyTable | None = None
 
 
 class TollSetScheme(SchemeTable):
@@ -120,7 +145,7 @@ class TollSetScheme(SchemeTable):
     penalty: float | None = None
 
 
-Scheme = GivenScheme | SecondBestScheme | TollSetScheme
+Scheme = GivenScheme | SecondBestScheme | TollSetScheme | LocationsScheme
 
 
 class Study(Table):

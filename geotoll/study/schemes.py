@@ -5,17 +5,20 @@ from dataclasses import fields
 from pathlib import Path
 
 from geotoll.api.design import Design
-from geotoll.api.methods import evaluate, second_best, solve
+from geotoll.api.methods import evaluate, solve
+from geotoll.api.searches import levels_request, locations, locations_request, second_best
 from geotoll.api.toll_sets import toll_set, toll_set_request
 from geotoll.errors import require, require_choice
-from geotoll.model.charges import link_values
+from geotoll.model.link_values import link_values
 from geotoll.model.model import Model
+from geotoll.pricing.location.certificate import Certify
 from geotoll.pricing.second_best.genetic import Genetic
 from geotoll.pricing.second_best.levels import Solver
 from geotoll.pricing.second_best.pattern import PatternSearch
 from geotoll.readers.demand import read_link_values
 from geotoll.study import schema
-from geotoll.study.inputs import build_charge, resolve
+from geotoll.study.charges import build_charge
+from geotoll.study.parse import resolve
 from geotoll.writers.results import BASE
 
 Plan = Callable[[Mapping[str, Design]], Design]
@@ -25,17 +28,40 @@ Plan = Callable[[Mapping[str, Design]], Design]
 OPTIMUM = "system-optimum"
 
 
-def plan_scheme(scheme: schema.Scheme, model: Model, folder: Path, before: Collection[str]) -> Plan:
+def plan_scheme(
+    scheme: schema.Scheme, study: schema.Study, model: Model, folder: Path, before: Collection[str]
+) -> Plan:
     """Check a scheme against the model, and return the work that designs it."""
     if isinstance(scheme, schema.TollSetScheme):
         return _plan_toll_set(scheme, model, folder, before)
-    charge = build_charge(scheme, folder)
+    if isinstance(scheme, schema.LocationsScheme):
+        return _plan_locations(scheme, model)
+    charge = build_charge(scheme, folder, study.network)
     if isinstance(scheme, schema.GivenScheme):
         model.priced(charge)
         return lambda earlier: evaluate(model, charge)
-    model.tariff(charge)
-    solver, options = _solver(scheme), scheme.given("objective", "seed", "time_limit")
-    return lambda earlier: second_best(model, charge, solver=solver, **options)
+    asked = scheme.given("objective", "min_revenue", "max_revenue", "starts", "seed")
+    levels_request(model, charge, **asked)
+    solver, options = _solver(scheme), scheme.given("frontier", "time_limit")
+    return lambda earlier: second_best(model, charge, solver=solver, **asked, **options)
+
+
+def _plan_locations(scheme: schema.LocationsScheme, model: Model) -> Plan:
+    require(
+        scheme.certify or scheme.settings is None,
+        "settings belong to certify. Set it, or remove them.",
+    )
+    settings = (
+        {}
+        if scheme.settings is None
+        else scheme.settings.given("breakpoints", "segments", "engine")
+    )
+    asked = scheme.given("where", "bounds", "booth_cost", "max_booths", "seed")
+    certify = Certify(**settings) if scheme.certify else None
+    locations_request(model, certify, **asked)
+    return lambda earlier: locations(
+        model, certify=certify or False, **asked, **scheme.given("time_limit")
+    )
 
 
 def _plan_toll_set(

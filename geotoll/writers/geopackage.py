@@ -23,6 +23,14 @@ def write_geopackage(results: ResultTables, path: Path) -> None:
         write_layer(
             path, f"{name}_booths", booth_layer(network, scheme.booths), description, "Point"
         )
+    outlines = {
+        name: s.outline.iloc[0] for name, s in results.schemes.items() if s.outline is not None
+    }
+    if outlines:
+        cordons = gpd.GeoDataFrame(
+            {"scheme": list(outlines)}, geometry=list(outlines.values()), crs=network.crs
+        )
+        write_layer(path, "cordons", cordons, description)
     if isinstance(zones := zone_layer(results), gpd.GeoDataFrame):
         write_layer(path, "zones", zones, description)
     about = {

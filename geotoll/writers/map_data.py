@@ -88,6 +88,9 @@ def _scheme(
         "toll": _rounded(links["toll"], 2),
         "priced": scheme.priced[active].astype(int).tolist(),
         "booths": plain(pd.DataFrame(booths).drop(columns="geometry").to_dict("records")),
+        "cordon": None
+        if scheme.outline is None
+        else shapely.geometry.mapping(scheme.outline.to_crs(WGS84).iloc[0]),
         "zoneTrips": None if zones is None else _rounded(zones[f"{name}_trips"], 0),
         "zoneGain": gain,
     }

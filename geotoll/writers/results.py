@@ -25,7 +25,9 @@ class SchemeTables:
     zones: pd.DataFrame  # trips and surplus by class and origin
     history: pd.DataFrame
     priced: Bools  # the links that cannot be driven without paying
+    outline: gpd.GeoSeries | None = None  # of a cordon or an area
     curve: pd.DataFrame | None = None
+    frontier: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,13 +17,12 @@ FORMAT = 1
 def summarise(results: ResultTables) -> dict[str, Any]:
     """Return the summary as plain Python values."""
     network = results.network
-    schemes = {
-        name: {
-            **scheme.figures,
-            **({} if scheme.curve is None else {"curve": scheme.curve.to_dict("list")}),
+    schemes = {name: dict(scheme.figures) for name, scheme in results.schemes.items()}
+    for name, scheme in results.schemes.items():
+        tables = {"curve": scheme.curve, "frontier": scheme.frontier}
+        schemes[name] |= {
+            key: table.to_dict("list") for key, table in tables.items() if table is not None
         }
-        for name, scheme in results.schemes.items()
-    }
     return plain(
         {
             "format": FORMAT,

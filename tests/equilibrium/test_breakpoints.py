@@ -6,7 +6,7 @@ from tests.samples import grid_model, imbalance, links, trips
 
 
 def test_two_roads_split_at_the_indifferent_driver():
-    """With v on the toll road, it saves 20 - v / 10 minutes, worth 5 to the driver at 60 - 0.6 v."""
+    """With v on the toll road it saves 20 - v / 10 minutes, worth 5 at a value of 60 - 0.599 v."""
     network = gt.Network(links((1, 2, 10, 0.1, 1), (1, 2, 30, 0, 1)))
     model = gt.Model(
         network, trips((1, 2, 100)), [gt.VehicleClass(value_of_time=gt.Uniform(0.1, 60))]

@@ -1,38 +1,70 @@
 """Local search with exact gradients."""
 
+import math
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 from scipy.optimize import minimize
 
 from geotoll.arrays import Floats
+from geotoll.equilibrium.toll_graph import ProfitableLoopError
 from geotoll.pricing.second_best.landscape import Landscape
 
 
-def climb(landscape: Landscape, start: Floats, low: Floats, high: Floats) -> None:
-    """Climb from a start to a local optimum within the bounds, by L-BFGS-B."""
-    reference, slope = landscape.score(start), landscape.slope(start)
-    # Scaled so that the first step crosses a tenth of the range, whatever the units.
-    unit = 0.1 * float((high - low).max())
-    worth = unit * float(np.abs(slope).max())
+def climb(
+    landscape: Landscape,
+    start: Floats,
+    low: Floats,
+    high: Floats,
+    reach: float,
+    *,
+    precision: float = 0.0,
+    dense: bool = False,
+) -> None:
+    """Climb from a start to a local optimum, with a first step of about ``reach``.
+
+    L-BFGS-B scales to many booths. SLSQP, used when ``dense`` or under revenue limits, keeps the
+    whole curvature, which also carries it along the ridges where routes enter or leave use.
+    """
+    request, here = landscape.request, landscape.flows(start)
+    reference, slope = landscape.merit(here), landscape.slope(start)
+    worth = reach * float(np.abs(slope).max())
     if worth <= 1e-12 * abs(reference):
-        return
+        if not request.excess(here.revenue):
+            return
+        worth = abs(reference) or 1.0
 
-    def descent(scaled: Floats) -> tuple[float, Floats]:
-        levels = np.clip(start + unit * scaled, low, high)
-        return (reference - landscape.score(levels)) / worth, -landscape.slope(
-            levels
-        ) * unit / worth
+    def levels(scaled: Floats) -> Floats:
+        return np.clip(start + reach * scaled, low, high)
 
-    noise = landscape.assignment.choice.gap * abs(reference) / worth
-    minimize(
-        descent,
-        np.zeros(len(start)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.column_stack([low - start, high - start]) / unit,
-        options={
-            "ftol": min(max(0.01 * noise, 1e-12), 1e-6),
-            "gtol": 1e-6,
-            "maxiter": 500,
-            "maxcor": 30,
-        },
-    )
+    def limit(value: float, sign: float) -> dict[str, Any]:
+        unit = abs(value) or 1.0
+        return {
+            "type": "ineq",
+            "fun": lambda scaled: sign * (landscape.flows(levels(scaled)).revenue - value) / unit,
+            "jac": lambda scaled: sign * landscape.slope(levels(scaled), "revenue") * reach / unit,
+        }
+
+    noise = 0.01 * landscape.assignment.choice.gap * abs(reference) / worth
+    tolerance = max(min(noise, 1e-6), 1e-12, precision)
+    options: dict[str, Any] = {
+        "method": "L-BFGS-B",
+        "options": {"ftol": tolerance, "gtol": 1e-6, "maxiter": 500, "maxcor": 30, "maxls": 10},
+    }
+    if dense or request.limits_revenue:
+        limits = [(request.min_revenue, 1.0), (request.max_revenue, -1.0)]
+        constraints = [limit(value, sign) for value, sign in limits if math.isfinite(value)]
+        options = {
+            "method": "SLSQP",
+            "constraints": constraints,
+            "options": {"ftol": tolerance, "maxiter": 80},
+        }
+    with suppress(ProfitableLoopError):
+        minimize(
+            lambda scaled: (reference - landscape.merit(landscape.flows(levels(scaled)))) / worth,
+            np.zeros(len(start)),
+            jac=lambda scaled: -landscape.slope(levels(scaled)) * reach / worth,
+            bounds=np.column_stack([low - start, high - start]) / reach,
+            **options,
+        )

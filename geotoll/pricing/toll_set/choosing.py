@@ -18,6 +18,9 @@ from geotoll.progress import Report
 MARGIN = 1e-4
 """The part of their marginal-cost disadvantage by which unused routes stay dearer."""
 
+SLIGHT_MARGIN = 1e-7
+"""The same where all times rise with flow, and the margin only has to outweigh rounding."""
+
 
 @dataclass
 class Choice:
@@ -99,9 +102,10 @@ def _break_ties(
     target = toll_set.target
     if booths is not None:
         toll_set.allow(booths)
-    # Where times do not rise with flow, a tied route could draw traffic without ever losing the tie.
+    # Where times do not rise with flow, a tied route could draw traffic and keep the tie.
     has_flat_links = (target.problem.is_constant & (target.class_flow.sum(axis=0) > 0)).any()
-    for margin in (MARGIN, 0.0) if has_flat_links and target.anchor is not None else (0.0,):
+    wanted = MARGIN if has_flat_links else SLIGHT_MARGIN
+    for margin in (0.0,) if target.anchor is None else (wanted, 0.0):
         toll_set.set_margin(margin)
         with suppress(EmptySetError):
             if (tolls := _cheapest(toll_set, deadline)) is not None:
@@ -117,7 +121,7 @@ def _cheapest(toll_set: TollSet, deadline: Deadline) -> Floats | None:
     if by_revenue and (request.goal == "min-revenue" or request.low >= 0):
         if (tolls := toll_set.minimise(deadline, revenue=1.0)) is None:
             return None
-        with toll_set.revenue_at_most(toll_set.paying @ tolls):
+        with toll_set.revenue_at_most(float(toll_set.paying @ tolls)):
             lowest = toll_set.minimise(deadline, distance=1.0)
         return tolls if lowest is None else lowest
     return toll_set.minimise(deadline, distance=1.0)

@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geotoll.arrays import Floats, Ints
+from geotoll.arrays import Floats, Ints, totals
 from geotoll.pricing.toll_set.target import Target
-from geotoll.routing.graph import NO_LINK
 from geotoll.routing.routes import Routes
 from geotoll.routing.search import NegativeCycleError
 
-TOLERANCE = 1e-7
+TOLERANCE = 1e-8
 """The money by which a condition may fail."""
 
 _LOOP_MARGIN = 1e-6
@@ -33,7 +32,7 @@ class Cuts(NamedTuple):
     origin: Ints
 
     def take(self, rows: Ints) -> "Cuts":
-        return Cuts(self.matrix[rows], *(values[rows] for values in self[1:]))
+        return Cuts._make(values[rows] for values in self)
 
     def shortfall(self, tolls: Floats, margin: float) -> Floats:
         return self.least + margin * self.room - self.matrix @ tolls
@@ -116,7 +115,6 @@ class Conditions:
                 except NegativeCycleError as error:
                     links = self._graph.graph.link[error.arcs]
                     loop = Routes(np.arange(2), np.array([0, len(links)]), links.astype(np.int32))
-                    assert NO_LINK not in links
                     least = _LOOP_MARGIN - loop.sums(empty) / problem.toll_minutes[c]
                     yield Cuts(
                         loop.matrix(len(tolls)), least, np.zeros(1), np.ones(1), np.full(1, -1)
@@ -152,6 +150,6 @@ def joined(parts: list[Cuts]) -> Cuts:
 def averaged(cuts: Cuts, group: Ints) -> Cuts:
     """Return each group's conditions weighted by flow: the cuts of Hearn et al."""
     origins, group = np.unique(group, return_inverse=True)
-    weight = np.bincount(group, cuts.weight)
+    weight = totals(group, cuts.weight, len(origins))
     mean = sparse.csr_array((cuts.weight / weight[group], (group, np.arange(len(group)))))
     return Cuts(mean @ cuts.matrix, mean @ cuts.least, mean @ cuts.room, weight, origins)

@@ -15,7 +15,7 @@ from geotoll.pricing.toll_set.request import EmptySetError, Request
 from geotoll.pricing.toll_set.target import Target
 
 _MOST_CUTS = 3000  # in one round
-_ZERO = 1e-8
+_ZERO = 1e-9
 
 
 class TollSet:
@@ -128,6 +128,10 @@ class TollSet:
             self._fall, 0.0, ((self.centre - self.low) * booths)[self._can_fall]
         )
 
+    def at_most(self, tolls: Floats, held: Bools) -> None:
+        """Keep all tolls at or below these, which are not below the centre, and some at them."""
+        self.program.set_bounds(self._rise, (tolls - self.centre) * held, tolls - self.centre)
+
     def set_margin(self, margin: float) -> None:
         """Ask for a margin on ties from now on; see `Conditions`."""
         self.margin = margin
@@ -146,7 +150,7 @@ class TollSet:
         return bool(len(order)) and self._add(cuts.take(order), exact=False)
 
     def known(self) -> tuple[sparse.csr_array, Floats, Floats]:
-        """Return the conditions so far, as a matrix and the bounds on its product with the tolls."""
+        """Return the conditions so far: a matrix, and bounds on its product with the tolls."""
         matrix = sparse.vstack(
             [sparse.csr_array((0, self.size)), *(c.matrix for c, _, _ in self._cuts)], format="csr"
         )
@@ -164,13 +168,13 @@ class TollSet:
         own = cuts._replace(matrix=cuts.matrix[:, self.links])
         own.matrix.sort_indices()
         empty = np.diff(own.matrix.indptr) == 0
-        hopeless = empty & ((np.abs(own.least) if exact else own.least) > 10 * TOLERANCE)
+        hopeless = empty & ((np.abs(own.least) if exact else own.least) > 100 * TOLERANCE)
         if hopeless.any():
             links = self.target.problem.model.network.link_ids[
                 cuts.matrix[[hopeless.argmax()]].indices
             ]
             raise EmptySetError(
-                f"It takes a toll on one of the links {listing(links)}, and none of them is tollable."
+                f"It takes a toll on one of the links {listing(links)}, and none is tollable."
                 if len(links)
                 else "A class that pays no toll would take other routes."
             )

@@ -32,7 +32,7 @@ def design_toll_set(
     """Return the best tolls that bring about the aim, or the finding that there are none."""
     require(
         request.goal != "marginal-cost" or aim is None,
-        "marginal-cost tolls bring about the system optimum only. Remove target, or choose another objective.",
+        "marginal-cost tolls aim at the system optimum. Remove target, or change the objective.",
     )
     assignment = assignment.with_optimum() if aim is None else assignment
     tariff = LinkTariff(assignment.problem.model.network, request.links)
@@ -41,7 +41,7 @@ def design_toll_set(
     try:
         choice = _choose(assignment, aim, request, deadline, notes)
     except EmptySetError as error:
-        advice = "Allow more links, wider bounds or subsidies, or use second-best for the best within them."
+        advice = "Allow more links, wider bounds or subsidies, or use second-best."
         words = ["No tolls within these restrictions bring about the target.", *error.args, advice]
         return replace(empty, notes=(*notes, " ".join(words)))
     except OutOfTimeError:
@@ -70,7 +70,7 @@ def build_target(assignment: Assignment, aim: Aim, deadline: Deadline, notes: li
         return reallocate(optimum, optimum.pce_flow, False, deadline)
     if isinstance(aim, Flows):
         by_link = assignment.problem.toll_graph(aim.tariff).by_link
-        if by_link is not None:
+        if by_link is not None and np.all(aim.tariff.multipliers == 1):
             return target_of(aim, by_link @ aim.tolls)
         # Link tolls may sort the classes differently from a charge that depends on the route.
         return reallocate(aim, aim.pce_flow, True, deadline)
@@ -144,6 +144,6 @@ def _marginal_cost(optimum: Flows, request: Request, notes: list[str]) -> Choice
     if alike(optimum.problem):
         return Choice(own)
     notes.append(
-        "The classes weigh tolls differently, so these tolls price the mean delay and are not exact."
+        "The classes weigh tolls differently, so these price the mean delay and are not exact."
     )
     return Choice(own, "evaluated")

@@ -9,7 +9,7 @@ from geotoll.pricing.deadline import Deadline
 from geotoll.pricing.toll_set.cutting import TollSet
 
 _REWEIGHTINGS = 6
-_STALL = 150  # tries without progress before a fresh start
+_STALL = 300  # tries without progress before a fresh start
 _MOST_DROPPED = 3
 
 
@@ -48,7 +48,7 @@ def _descent(
             return
         weights = _weights(tolls, random)
         dropped = random.choice(
-            booths, min(len(booths), random.integers(1, _MOST_DROPPED + 1)), replace=False
+            booths, min(len(booths), int(random.integers(1, _MOST_DROPPED + 1))), replace=False
         )
         weights[dropped] = 100 * weights.max()
         trial = _reweighted(toll_set, weights, random, len(booths), deadline)

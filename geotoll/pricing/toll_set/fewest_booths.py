@@ -59,14 +59,14 @@ def toll_caps(toll_set: TollSet, deadline: Deadline) -> tuple[Floats, Floats] | 
     target, problem = toll_set.target, toll_set.target.problem
     low, high = np.full((2, toll_set.size), [[toll_set.low], [toll_set.high]])
     subsidies = toll_set.low < 0
-    for link in np.flatnonzero((toll_set.paying > 0) | subsidies):
+    for link in np.flatnonzero((toll_set.paying > 0) | subsidies).tolist():
         high[link] = toll_set.extreme(link, 1.0, deadline)
         low[link] = toll_set.extreme(link, -1.0, deadline) if subsidies else low[link]
         if max(high[link], -low[link]) > toll_set.far / 2:
             return None
     if not subsidies:
         dearest, on_links = 0.0, toll_set.on_all_links(high)
-        for c in np.flatnonzero(problem.toll_minutes):
+        for c in np.flatnonzero(problem.toll_minutes).tolist():
             rate = problem.toll_minutes[c]
             costs = target.routes[c].sums(target.time + problem.link_minutes[c] + rate * on_links)
             costs = np.fmin(costs, target.price[c, target.routes[c].pair])
@@ -128,7 +128,9 @@ def _program(
     toll_set: TollSet, caps: tuple[Floats, Floats] | None, covers: list[Bools], start: Floats
 ) -> tuple[Program, np.ndarray]:
     program, existing = Program(mip_rel_gap=0.0, mip_abs_gap=0.999), toll_set.request.existing
-    booths = program.add_columns(toll_set.size, existing * 1.0, 1.0, ~existing * 1.0, integer=True)
+    booths = program.add_columns(
+        toll_set.size, existing.astype(float), 1.0, (~existing).astype(float), integer=True
+    )
     if covers:
         program.add_rows(1.0, np.inf, (np.unique(covers, axis=0).astype(float), booths))
     if caps is not None:

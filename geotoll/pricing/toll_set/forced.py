@@ -30,7 +30,7 @@ def refuse_if_bypassed(flows: Flows, request: Request) -> None:
     onward = np.full(nodes, -1)
     onward[network.tail[by_flow]] = by_flow
 
-    # The bypass is priced as by the class to which distance is dearest, the stretch by the other extreme.
+    # The bypass bears the highest distance cost of any class, and the stretch the lowest.
     dear, cheap = (
         flows.time + extreme(problem.distance_minutes, axis=0) for extreme in (np.max, np.min)
     )
@@ -54,7 +54,8 @@ def refuse_if_bypassed(flows: Flows, request: Request) -> None:
         along = np.cumsum(cheap[links])
         bypass = dijkstra(graph, indices=network.tail[first], limit=along[-1])[network.head[links]]
         if flow[first] > 0 and (beaten := np.flatnonzero(bypass < along - 1e-5)).size:
+            names = listing(network.link_ids[links[: beaten[0] + 1]])
             raise EmptySetError(
-                f"The target sends traffic along links {listing(network.link_ids[links[: beaten[0] + 1]])}, "
+                f"The target sends traffic along links {names}, "
                 "but a cheaper way between their ends has no tollable link."
             )

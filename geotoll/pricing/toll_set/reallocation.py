@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from geotoll.arrays import Floats, totals
+from geotoll.arrays import Floats, membership, totals
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.link_times import link_costs
@@ -116,7 +116,7 @@ class _Master:
             )
             self._columns.append(columns)
             on_links.append((problem.pce[c] * routes[c].matrix(len(pce_flow)).T, columns))
-            terms = [(_membership(routes[c].pair, pairs), columns)]
+            terms = [(membership(routes[c].pair, pairs), columns)]
 
             elastic = np.flatnonzero(curves.rate[c] > 0)
             if len(elastic):
@@ -129,7 +129,7 @@ class _Master:
                 pieces = program.add_columns(
                     worth.size, 0.0, np.diff(ends).ravel(), -weight * worth.ravel()
                 )
-                terms.append((-_membership(np.repeat(elastic, worth.shape[1]), pairs), pieces))
+                terms.append((-membership(np.repeat(elastic, worth.shape[1]), pairs), pieces))
             wanted = np.where(curves.rate[c] > 0, 0.0, curves.volume[c])
             self._pair_rows.append(program.add_rows(wanted, wanted, *terms))
 
@@ -156,9 +156,3 @@ class _Master:
         return np.array(
             [totals(routes.pair, flow, len(routes.first) - 1) for routes, flow in parts]
         )
-
-
-def _membership(group: np.ndarray, size: int) -> sparse.csr_array:
-    return sparse.csr_array(
-        (np.ones(len(group)), (group, np.arange(len(group)))), shape=(size, len(group))
-    )

@@ -91,7 +91,7 @@ def benefit(flows: Flows) -> float:
     if problem.model.distribution is not None:
         return -float(flows.pce_flow @ (flows.time + problem.distance_minutes[0]))
     paid = (
-        problem.toll_minutes * (flows.booth_flow @ flows.tolls)
+        flows.graph.toll_minutes * (flows.booth_flow @ flows.tolls)
         + flows.class_flow @ flows.externality
     )
     return float(problem.pce @ (flows.curves.surplus(flows.cost).sum(axis=1) + paid))

@@ -1,0 +1,46 @@
+"""The system optimum as a yardstick for other schemes."""
+
+import numpy as np
+
+from geotoll.equilibrium.assignment import Assignment
+from geotoll.equilibrium.flows import Flows
+from geotoll.equilibrium.sensitivity import Objective, measure
+from geotoll.pricing.toll_set.target import marginal_cost_tolls
+
+
+def first_best_bound(assignment: Assignment, objective: Objective) -> float | None:
+    """Return the value that no tolls can beat, if the system optimum has the best one."""
+    problem = assignment.problem
+    if objective == "welfare":
+        holds = problem.optimum_has_best_welfare
+    else:
+        holds = (
+            objective == "travel-time"
+            and assignment.route_set is None
+            and problem.model.demand.is_fixed
+        )
+        holds &= bool(np.ptp(problem.pce) == 0) and not problem.distance_minutes.any()
+    return (
+        measure(assignment.optimum, objective) if holds and assignment.optimum.converged else None
+    )
+
+
+def indexes(assignment: Assignment, flows: Flows) -> dict[str, float]:
+    """Return Yildirim's indexes: the shares of the first-best gain and revenue, and efficiency."""
+    if first_best_bound(assignment, "welfare") is None:
+        return {}
+    optimum, untolled = assignment.optimum, assignment.untolled.welfare
+    revenue = float(
+        marginal_cost_tolls(optimum) @ (assignment.problem.toll_factor @ optimum.class_flow)
+    )
+    if optimum.welfare - untolled <= 1e-9 * abs(untolled) or not revenue:
+        return {}
+    gain, raised = (
+        (flows.welfare - untolled) / (optimum.welfare - untolled),
+        flows.revenue / revenue,
+    )
+    return {
+        "first_best_gain_share": gain,
+        "first_best_revenue_share": raised,
+        "efficiency": gain * (1 - raised),
+    }

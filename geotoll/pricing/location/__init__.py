@@ -1,0 +1,1 @@
+"""Where to put booths, and a bound on how good any choice can be."""

@@ -1,0 +1,67 @@
+"""Booth locations: search, and on request a certificate of how good the result is."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from geotoll.equilibrium.assignment import Assignment
+from geotoll.equilibrium.link_response import is_dense
+from geotoll.pricing.deadline import Deadline, OutOfTimeError
+from geotoll.pricing.first_best import first_best_bound
+from geotoll.pricing.location.certificate import PROVEN, Certificate, Certify
+from geotoll.pricing.location.search import BoothSearch, Request
+from geotoll.pricing.outcome import Outcome, Status
+from geotoll.pricing.second_best.shortcuts import lowered
+from geotoll.progress import task
+
+
+def best_locations(
+    assignment: Assignment, request: Request, certify: Certify | None, deadline: Deadline
+) -> Outcome:
+    """Return the best booths and tolls found before the deadline."""
+    assignment = assignment.with_optimum()
+    bound = first_best_bound(assignment, "welfare")
+    status: Status = "time-limit"
+    with task("Searching booth locations") as report:
+        search = BoothSearch(assignment, request, deadline.part(0.1 if certify else 0.95), report)
+        patience = min(30 + 2 * len(request.tariff), 150) if is_dense(search.best) else 5
+        with suppress(OutOfTimeError):
+            search.run(patience)
+            status = "local"
+    if certify:
+        certificate, search.deadline = (
+            Certificate(assignment, request, certify),
+            deadline.part(0.98),
+        )
+        with task("Bounding all other schemes") as report, suppress(OutOfTimeError):
+            certificate.tighten(
+                lambda: request.worth(search.best), search.polish, search.deadline, report
+            )
+        bound = certificate.bound
+
+    best, details = search.best, {}
+    if bound is not None:
+        bound = max(bound, request.worth(best))  # They differ by rounding when they meet.
+        details["bound_gap"] = (bound - request.worth(best)) / (
+            abs(request.worth(best)) or math.inf
+        )
+        status = "optimal" if details["bound_gap"] <= PROVEN else status
+    tolls = lowered(assignment, best, (0.0, request.bounds[1]))
+    tolls = np.where(tolls > 0, np.maximum(tolls, request.bounds[0]), 0.0)
+    if assignment.generates_routes and deadline.remaining:
+        assignment, (best, _) = assignment.settled([best, assignment.base])
+        if assignment is not search.assignment and bound is not None:
+            bound, details = first_best_bound(assignment, "welfare"), {}
+    return Outcome(
+        assignment,
+        request.tariff,
+        tolls,
+        status,
+        near=best,
+        bound=bound,
+        has_indexes=bound is not None,
+        evaluations=search.evaluations,
+        booth_cost=request.booth_cost,
+        details=details,
+    )

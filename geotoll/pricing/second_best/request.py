@@ -1,0 +1,48 @@
+"""What is asked of a search for toll levels."""
+
+import math
+from dataclasses import dataclass
+from typing import get_args
+
+from geotoll.equilibrium.sensitivity import Objective
+from geotoll.errors import require, require_choice
+from geotoll.model.tariffs import Tariff
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """The booths, the objective and the constraints."""
+
+    tariff: Tariff
+    objective: Objective
+    uniform: bool
+    bounds: tuple[float, float]
+    min_revenue: float = -math.inf
+    max_revenue: float = math.inf
+    starts: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_choice("objective", self.objective, get_args(Objective))
+        require(
+            math.isfinite(self.bounds[0]),
+            f"the lower bound is {self.bounds[0]}. Give a finite one.",
+        )
+        require(
+            self.min_revenue <= self.max_revenue, "min_revenue is above max_revenue. Swap them."
+        )
+        require(self.starts is None or self.starts >= 1, "starts must be at least 1.")
+
+    @property
+    def size(self) -> int:
+        """The number of levels."""
+        return 1 if self.uniform else len(self.tariff)
+
+    @property
+    def limits_revenue(self) -> bool:
+        return math.isfinite(self.min_revenue) or math.isfinite(self.max_revenue)
+
+    def excess(self, revenue: float) -> float:
+        """Return by how much a revenue is outside its limits."""
+        over = max(revenue - self.max_revenue, self.min_revenue - revenue, 0.0)
+        return over if over > 1e-7 * (1 + abs(revenue)) else 0.0

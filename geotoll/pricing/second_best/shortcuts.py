@@ -1,0 +1,72 @@
+"""Where a toll set does better than a search: the constrained first best, and idle booths."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from geotoll.arrays import Bools, Floats
+from geotoll.equilibrium.assignment import Assignment
+from geotoll.equilibrium.flows import Flows
+from geotoll.model.model import Model
+from geotoll.model.route_choice import Deterministic
+from geotoll.model.tariffs import LinkTariff, Tariff
+from geotoll.pricing.deadline import Deadline, OutOfTimeError
+from geotoll.pricing.first_best import first_best_bound
+from geotoll.pricing.second_best.request import Request
+from geotoll.pricing.toll_set import request as sets
+from geotoll.pricing.toll_set.cutting import TollSet
+from geotoll.pricing.toll_set.design import design_toll_set
+from geotoll.pricing.toll_set.target import target_of
+
+
+def is_plain(model: Model, tariff: Tariff) -> bool:
+    """Whether these are the link tolls, on deterministic classes, that toll sets describe."""
+    return (
+        isinstance(model.route_choice, Deterministic)
+        and model.distribution is None
+        and isinstance(tariff, LinkTariff)
+        and tariff.is_plain
+        and tariff.cap is None
+        and bool(np.all(tariff.multipliers == 1))
+    )
+
+
+def constrained_first_best(
+    assignment: Assignment, request: Request, deadline: Deadline
+) -> Floats | None:
+    """Return tolls at these booths that bring about the system optimum, if there are any."""
+    if (
+        request.uniform
+        or request.bounds[0] < 0
+        or not is_plain(assignment.problem.model, request.tariff)
+    ):
+        return None
+    if first_best_bound(assignment, request.objective) is None:
+        return None
+    found = design_toll_set(
+        assignment, None, _set_request(request.tariff, request.bounds), deadline.part(0.5)
+    )
+    return found.tolls if found.status == "optimal" else None
+
+
+def lowered(
+    assignment: Assignment, flows: Flows, bounds: tuple[float, float], only: Bools | bool = True
+) -> Floats:
+    """Return the tolls with those on empty links as low as keeps them empty."""
+    idle = only & (flows.booth_flow.sum(axis=0) < 1e-7) & (flows.tolls > max(bounds[0], 0.0))
+    if idle.any() and bounds[0] >= 0 and is_plain(assignment.problem.model, flows.tariff):
+        with suppress(sets.EmptySetError, OutOfTimeError):
+            target = target_of(flows, flows.tariff.link_tolls(flows.tolls))
+            toll_set = TollSet(target, _set_request(flows.tariff, bounds))
+            toll_set.at_most(flows.tolls, held=~idle)
+            if (tolls := toll_set.minimise(Deadline(10), distance=1.0)) is not None:
+                # A hair above the tie, so that the link stays empty in any replay.
+                return np.where(idle, np.minimum(tolls * (1 + 1e-4), flows.tolls), flows.tolls)
+    return flows.tolls
+
+
+def _set_request(tariff: Tariff, bounds: tuple[float, float]) -> sets.Request:
+    none = np.zeros(len(tariff), dtype=bool)
+    return sets.Request(
+        goal="min-revenue", links=tariff.booth_links, existing=none, low=bounds[0], high=bounds[1]
+    )

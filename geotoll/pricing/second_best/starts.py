@@ -1,0 +1,99 @@
+"""Gradient search for several levels: many starts, and moves that leave a local optimum."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from geotoll.arrays import Floats
+from geotoll.pricing.second_best.gradient import climb
+from geotoll.pricing.second_best.landscape import Landscape
+from geotoll.pricing.second_best.shortcuts import lowered
+from geotoll.pricing.toll_set.target import marginal_cost_tolls
+
+_ROUGH = 1e-6
+_AJAR = 0.998  # of the toll that just keeps a link empty
+_DENSE_LEVELS = 100
+
+
+def default_starts(landscape: Landscape) -> int:
+    """Return as many starts as the problem's size makes cheap."""
+    problem = landscape.assignment.problem
+    size = (problem.link_count + problem.volume.size) * max(1, landscape.size // 20)
+    return 16 if size < 300 else 6 if size < 3000 else 2 if size < 30_000 else 1
+
+
+def search_from_starts(
+    landscape: Landscape, low: Floats, high: Floats, known: list[Floats]
+) -> None:
+    """Climb from known levels; or from several starts, and then around the best."""
+    request = landscape.request
+    count = request.starts or default_starts(landscape)
+    if not known:
+        for part in np.linspace(0, 1, 7) ** 3:
+            landscape.score(low + part * (high - low))
+    typical = float(np.abs(known[0] if known else landscape.best_levels).mean()) or 0.02 * float(
+        (high - low).max()
+    )
+    reach = 0.5 * typical or 1.0
+    for start in known or list(_starts(landscape, low, high, typical, count)):
+        climb(landscape, start, low, high, reach, precision=_ROUGH if count > 1 else _ROUGH / 10)
+    if count == 1:
+        return
+
+    random, dense = np.random.default_rng(request.seed), landscape.size <= _DENSE_LEVELS
+    while True:
+        climb(landscape, landscape.best_levels, low, high, 0.1 * reach, dense=dense)
+        before = landscape.score(landscape.best_levels)
+        for start, size in () if known else _escapes(landscape, low, high, random, 2 * count):
+            climb(landscape, start, low, high, size * reach, precision=_ROUGH)
+        if landscape.score(landscape.best_levels) <= before + 1e-8 * abs(before):
+            break
+
+
+def _starts(
+    landscape: Landscape, low: Floats, high: Floats, typical: float, count: int
+) -> Iterator[Floats]:
+    """The best flat toll; the booths' present marginal costs; then random tolls."""
+    random = np.random.default_rng(landscape.request.seed)
+    delay = marginal_cost_tolls(landscape.assignment.base)[landscape.request.tariff.booth_links]
+    yield landscape.best_levels
+    if count > 1:
+        yield np.clip(delay, low, high)
+    for _ in range(count - 2):
+        scale = np.maximum(delay, typical) * random.choice([1.0, 3.0])
+        yield np.clip(
+            scale * random.exponential(size=len(low)) * (random.random(len(low)) < 0.8), low, high
+        )
+
+
+def _escapes(
+    landscape: Landscape, low: Floats, high: Floats, random: np.random.Generator, most: int
+) -> Iterator[tuple[Floats, float]]:
+    """Yield starts that gradients cannot reach, each with the relative size of its first step.
+
+    The toll on an empty link has no gradient. So close all idle booths, lest they draw traffic;
+    close or open one booth; or open one, or two in a row, just enough for a trickle.
+    """
+    assert landscape.best is not None
+    request, idle = landscape.request, landscape.best.booth_flow.sum(axis=0) < 1e-6
+    closed = np.where(idle, high, landscape.best_levels)
+    for booth in random.permutation(len(closed))[:most]:
+        trial = closed.copy()
+        trial[booth] = low[booth] if idle[booth] else high[booth]
+        yield trial, 1.0
+    if not idle.any():
+        return
+    yield closed, 1.0
+
+    network, rows = request.tariff.network, np.flatnonzero(idle)
+    links, shut = request.tariff.booth_links[rows], landscape.flows(closed)
+    groups = [*rows[:, None], *rows[np.argwhere(network.head[links, None] == network.tail[links])]]
+    for number in random.permutation(len(groups))[: 2 * most]:
+        least = lowered(
+            landscape.assignment,
+            shut,
+            request.bounds,
+            np.isin(np.arange(len(closed)), groups[number]),
+        )
+        if ((least < closed) & (least > low)).any():
+            yield np.where(least < closed, np.maximum(_AJAR * least, low), closed), 0.05
