@@ -30,8 +30,10 @@ _PUBLIC = {
     ],
     "model.classes": ["VehicleClass"],
     "model.demand": ["Demand"],
+    "model.limits": ["Limit"],
     "model.model": ["Model"],
     "model.network": ["Network"],
+    "model.periods": ["Period"],
     "model.route_choice": ["Deterministic", "Logit"],
     "model.value_of_time": ["Histogram", "Lognormal", "Uniform"],
     "pricing.location.certificate": ["Certify"],
@@ -71,8 +73,10 @@ if TYPE_CHECKING:
     from geotoll.model.charges import LinkCharge as LinkCharge
     from geotoll.model.classes import VehicleClass as VehicleClass
     from geotoll.model.demand import Demand as Demand
+    from geotoll.model.limits import Limit as Limit
     from geotoll.model.model import Model as Model
     from geotoll.model.network import Network as Network
+    from geotoll.model.periods import Period as Period
     from geotoll.model.route_choice import Deterministic as Deterministic
     from geotoll.model.route_choice import Logit as Logit
     from geotoll.model.value_of_time import Histogram as Histogram

@@ -12,7 +12,7 @@ from geotoll.api.tables import pair_table, route_measures
 from geotoll.arrays import Bools, Ints, offsets, owners, spans, totals
 from geotoll.equilibrium.flows import Flows
 from geotoll.errors import require
-from geotoll.model.columns import positions
+from geotoll.model.columns import label
 from geotoll.routing.routes import Routes
 from geotoll.writers.results import link_layer
 
@@ -106,11 +106,11 @@ def _pairs_at(flows: Flows, ends: Ints, zone_id: Any) -> Bools:
     if zone_id is None:
         return np.ones(len(ends), dtype=bool)
     zone_ids = flows.problem.model.trips.zone_ids
-    zone = positions(zone_ids, [zone_id])[0]
+    matches = zone_ids.astype("str") == label(zone_id)
     require(
-        zone >= 0, f"no trips start or end at {zone_id!r}. Use a zone id such as {zone_ids[0]}."
+        matches.any(), f"no trips start or end at {zone_id!r}. Use an id such as {zone_ids[0]}."
     )
-    return ends == zone
+    return matches[ends]
 
 
 def _geometry(routes: Routes, lines: np.ndarray) -> np.ndarray:

@@ -69,7 +69,7 @@ class Comparison:
             f"Scheme '{name}': {note}" for name, d in self.schemes.items() for note in d.notes
         ]
         by_scheme += [
-            f"Scheme '{name}': replayed, it achieves {design.gain_achieved:.1%} of its target's gain."
+            f"Scheme '{name}': it achieves {design.gain_achieved:.1%} of its target's gain."
             for name, design in self.schemes.items()
             if design.gain_achieved is not None and design.gain_achieved < 0.999
         ]

@@ -55,7 +55,11 @@ class Design:
         outcome = self._outcome
         with task("Replaying the tolls") as report:
             flows = outcome.assignment.solve(
-                outcome.tariff, outcome.tolls, start=outcome.near, report=report
+                outcome.tariff,
+                outcome.tolls,
+                start=outcome.near,
+                limited=outcome.limited,
+                report=report,
             )
             return Equilibrium(
                 flows if outcome.aim is None else outcome.assignment.sharpened(flows)

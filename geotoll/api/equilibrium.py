@@ -73,6 +73,11 @@ class Equilibrium:
         return tables.od_table(self._flows)
 
     @property
+    def limits(self) -> pd.DataFrame:
+        """Each limit's ``value``, ``maximum`` and ``multiplier`` (minutes for a unit of weight)."""
+        return tables.limit_results(self._flows)
+
+    @property
     def history(self) -> pd.DataFrame:
         """The seconds and the gap after each iteration."""
         return tables.history_table(self._flows)
@@ -143,9 +148,10 @@ def result_tables(
         title=title,
         currency=model.currency,
         network=model.network,
-        zone_count=len(model.trips.zone_ids if zones is None else zones),
+        zone_count=len(model.trips.zone_ids.unique() if zones is None else zones),
         synthetic=model.synthetic,
         warnings=warnings,
         schemes=schemes,
         study=study,
+        periods=[period.name for period in model.periods],
     )

@@ -156,7 +156,11 @@ def locations(
 def levels_request(model: Model, charge: Charge, **options: Any) -> Request:
     """Check a search for levels against the model."""
     return Request(
-        tariff=model.tariff(charge), uniform=charge.uniform, bounds=charge.bounds, **options
+        tariff=model.tariff(charge),
+        uniform=charge.uniform,
+        bounds=charge.bounds,
+        periods=len(model.periods) or 1,
+        **options,
     )
 
 

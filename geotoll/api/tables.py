@@ -23,11 +23,45 @@ def figures(flows: Flows) -> dict[str, Any]:
         "revenue": flows.revenue,
         "booths": int(np.count_nonzero(link_tolls)),
         "max_toll": float(flows.tolls.max()) if len(flows.tolls) else 0.0,
+        **_further_figures(flows),
         "beckmann": flows.beckmann,
         "gap": flows.gap,
         "converged": bool(flows.converged),
         "seconds": flows.seconds,
     }
+
+
+def _further_figures(flows: Flows) -> dict[str, Any]:
+    model, further = flows.problem.model, {}
+    if model.demand.transit is not None:
+        further["transit_trips"] = float(riders(flows).sum())
+    if model.limits.names:
+        further["constraint_cost"] = float(
+            (flows.class_flow @ flows.delay) @ (1 / flows.problem.minutes_per_money)
+        )
+        table = limit_results(flows)
+        shown = (table["multiplier"] > 0) | (np.arange(len(table)) >= model.limits.link_count)
+        return further | {"limits": table[shown].to_dict("index")}
+    return further
+
+
+def riders(flows: Flows) -> Floats:
+    """Return the people on transit, by class and pair."""
+    return flows.curves.by_transit(flows.cost) * [
+        [group.occupancy] for group in flows.problem.model.classes
+    ]
+
+
+def limit_results(flows: Flows) -> pd.DataFrame:
+    """Return each limit's value, maximum and multiplier."""
+    limits = flows.problem.model.limits
+    multipliers = flows.multipliers if len(flows.multipliers) else 0.0
+    columns = {
+        "value": limits.matrix @ flows.pce_flow,
+        "maximum": limits.maximum,
+        "multiplier": multipliers,
+    }
+    return pd.DataFrame(columns, index=pd.Index(limits.names, name="limit"))
 
 
 def link_results(flows: Flows) -> pd.DataFrame:
@@ -42,6 +76,7 @@ def link_results(flows: Flows) -> pd.DataFrame:
             "toll": flows.tariff.link_tolls(flows.tolls),
             "revenue": totals(flows.tariff.booth_links, flows.booth_revenue, len(flows.time)),
             **{f"flow_{group.name}": flows.class_flow[c] for c, group in enumerate(model.classes)},
+            **({"delay": flows.delay} if model.limits.names else {}),
             "saturation": np.where(has_capacity, saturation, np.nan),
         }
     )
@@ -67,7 +102,12 @@ def pair_table(flows: Flows, index: int) -> pd.DataFrame:
     model, pairs = flows.problem.model, flows.problem.pairs
     ends = {"origin": pairs.origin, "destination": pairs.destination}
     zones = {name: model.trips.zone_ids[end] for name, end in ends.items()}
-    return pd.DataFrame({"class": model.classes[index].name, **zones})
+    table = pd.DataFrame({"class": model.classes[index].name, **zones})
+    if model.periods:
+        table["period"] = np.repeat(
+            [period.name for period in model.periods], len(table) // len(model.periods)
+        )
+    return table
 
 
 def route_measures(flows: Flows, index: int) -> dict[str, Floats]:
@@ -92,6 +132,8 @@ def od_table(flows: Flows) -> pd.DataFrame:
         table = pair_table(flows, index).assign(trips=flows.trips[index])
         for name, skim in skims.items():
             table[name] = np.where(problem.reachable[index], skim, np.nan)
+        if problem.model.demand.transit is not None:
+            table["transit_trips"] = riders(flows)[index]
         table["unassigned_trips"] = problem.unassigned[index]
         parts.append(table[problem.model.trips.volume[index] > 0])
     return pd.concat(parts, ignore_index=True)

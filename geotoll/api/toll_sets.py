@@ -21,6 +21,7 @@ from geotoll.pricing.deadline import Deadline, interruptible
 from geotoll.pricing.outcome import Outcome
 from geotoll.pricing.toll_set.design import Aim, big_m, build_target, design_toll_set
 from geotoll.pricing.toll_set.request import EmptySetError, Formulation, Goal, Request
+from geotoll.pricing.toll_set.target import ConstraintCosts
 
 Target: TypeAlias = Design | Equilibrium | pd.DataFrame | None
 
@@ -43,6 +44,7 @@ def toll_set(
     subsidies: bool = False,
     revenue: float | None = None,
     existing: Where | None = None,
+    constraint_costs: ConstraintCosts = "kept",
     formulation: Formulation = "detour-cuts",
     epsilon: float | None = None,
     penalty: float | None = None,
@@ -71,6 +73,9 @@ def toll_set(
         The revenue to raise exactly. Zero, with subsidies, is the Robin Hood scheme.
     existing
         A selector of links that have a booth already, which ``min-booths`` does not count.
+    constraint_costs
+        What becomes of the limits' queuing delay: ``kept`` at the optimum's values, left ``free``,
+        or ``tolled``, so that drivers who know nothing of the limits keep to them.
     formulation
         Cutting planes (``detour-cuts``, ``multi-cut``, ``single-cut``) or node ``potentials``.
     epsilon, penalty
@@ -83,6 +88,7 @@ def toll_set(
     options = {
         "revenue": revenue,
         "formulation": formulation,
+        "constraint_costs": constraint_costs,
         "epsilon": epsilon,
         "penalty": penalty,
     }
@@ -135,7 +141,7 @@ def toll_set_model(
     }
     request = toll_set_request(model, objective, where, bounds, subsidies, existing, **options)
     notes: list[str] = []
-    flows = build_target(assignment, _aim(model, target), Deadline(None), notes)
+    flows = build_target(assignment, _aim(model, target), request, Deadline(None), notes)
     try:
         caps = big_m(flows, request, Deadline(None), notes)
     except EmptySetError as error:

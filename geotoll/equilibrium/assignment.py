@@ -13,9 +13,11 @@ from geotoll.equilibrium.demand_curves import Curves, fixed_curves
 from geotoll.equilibrium.deterministic import solve_deterministic
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.generation import Collector
+from geotoll.equilibrium.limits import solve_within_limits
 from geotoll.equilibrium.logit import solve_logit
 from geotoll.equilibrium.problem import Problem
 from geotoll.equilibrium.route_set import RouteSet
+from geotoll.model.link_functions import SURCHARGE
 from geotoll.model.model import Model
 from geotoll.model.route_choice import Deterministic, Logit
 from geotoll.model.tariffs import Tariff
@@ -89,12 +91,13 @@ class Assignment:
         *,
         start: Flows | None = None,
         gap: float | None = None,
+        limited: bool = True,
         report: Report | None = None,
     ) -> Flows:
-        """Return the equilibrium under some tolls."""
+        """Return the equilibrium under some tolls; if not ``limited``, as if without limits."""
         if start is None and (self.problem.pivots or self.route_set is not None):
             start = self.base
-        return self._solve(self.curves, tariff, tolls, start, gap=gap, report=report)
+        return self._solve(self.curves, tariff, tolls, start, limited, gap=gap, report=report)
 
     def sharpened(self, flows: Flows) -> Flows:
         """Go on towards the limit of precision, as routes that are exactly tied require."""
@@ -104,6 +107,8 @@ class Assignment:
             or (self.problem.model.distribution and not flows.marginal)
         ):
             return flows
+        functions = self.problem.functions.copy()
+        functions[:, SURCHARGE] = flows.delay
         sharp = solve_deterministic(
             self.problem,
             flows.curves,
@@ -113,12 +118,17 @@ class Assignment:
             max_iterations=12,
             start=flows,
             marginal=flows.marginal,
+            functions=functions,
         )
         history = [
             *flows.history,
             *((flows.seconds + seconds, gap) for seconds, gap in sharp.history),
         ]
-        return replace(sharp, history=history, converged=True) if sharp.gap <= flows.gap else flows
+        return (
+            replace(sharp, history=history, converged=True, multipliers=flows.multipliers)
+            if sharp.gap <= flows.gap
+            else flows
+        )
 
     @cached_property
     def optimum(self) -> Flows:
@@ -198,10 +208,27 @@ class Assignment:
         return Assignment(self.problem, self.choice, route_set, near_base)
 
     def _solve(
-        self, curves: Curves, tariff: Tariff, tolls: Floats, start: Flows | None, **options: Any
+        self,
+        curves: Curves,
+        tariff: Tariff,
+        tolls: Floats,
+        start: Flows | None,
+        limited: bool = True,
+        **options: Any,
     ) -> Flows:
         options["gap"] = options.get("gap") or self.choice.gap
         options["max_iterations"] = self.choice.max_iterations
+        if not (self.problem.model.limits.names and limited):
+            return self._solve_freely(curves, tariff, tolls, start, **options)
+
+        def solve(functions: Floats, near: Flows | None) -> Flows:
+            return self._solve_freely(curves, tariff, tolls, near, functions=functions, **options)
+
+        return solve_within_limits(self.problem, solve, start, options["gap"])
+
+    def _solve_freely(
+        self, curves: Curves, tariff: Tariff, tolls: Floats, start: Flows | None, **options: Any
+    ) -> Flows:
         if self.problem.model.distribution is not None and not options.get("marginal"):
             return solve_breakpoints(self.problem, tariff, tolls, start=start, **options)
         if self.route_set is None:

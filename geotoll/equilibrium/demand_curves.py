@@ -1,25 +1,80 @@
 """Demand as a function of a pair's cost in minutes, and the surplus under it."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from geotoll.arrays import Floats, Ints, ratio
+from geotoll.arrays import Bools, Floats, Ints, ratio
 from geotoll.compiled import kernel
 
-LINEAR, EXPONENTIAL, POWER = range(3)
+LINEAR, EXPONENTIAL, POWER, LOGISTIC = range(4)
 
 _POWER_FLOOR = 0.01  # Below this part of the base cost, a power curve follows its tangent.
 
 
-class Curves(NamedTuple):
-    """One curve for each class and pair. Where the rate is zero, demand is fixed."""
+class Reaction(NamedTuple):
+    """How trips change with costs. Its Jacobian is ``-L @ L.T``."""
+
+    forward: Callable[[Floats], Floats]  # L
+    backward: Callable[[Floats], Floats]  # L.T
+    change: Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """One curve for each class and pair. Where the rate is zero, demand is fixed.
+
+    A subclass that couples the pairs has no rates, so pair by pair its demand looks fixed.
+    """
 
     kind: int
     volume: Floats
     rate: Floats  # not negative: slope, sensitivity or elasticity
-    pivot: Floats
+    pivot: Floats  # the base's cost; for mode choice, transit's
+    is_coupled: ClassVar[bool] = False
+
+    @property
+    def elastic(self) -> Bools:
+        return self.rate > 0
+
+    @property
+    def eagerness(self) -> float:
+        """Roughly the part of a pair's trips that a minute more deters."""
+        return float(self.rate.max())
+
+    def mapped(self, pick: Callable[[Floats], Floats]) -> "Curves":
+        """Return the curves that a function picks from each array."""
+        return Curves(self.kind, pick(self.volume), pick(self.rate), pick(self.pivot))
+
+    def asked(self, cost: Floats) -> Floats:
+        """Return the least cost that gives the same trips: lower only where there are none."""
+        return np.fmin(cost, self.price(np.zeros_like(cost)))
+
+    def by_transit(self, cost: Floats) -> Floats:
+        """Return the vehicles that riders would otherwise fill."""
+        return (self.volume - self.at(cost)[0]) * (self.kind == LOGISTIC)
+
+    def reaction(self, cost: Floats) -> Reaction:
+        """Return how the trips change with the costs."""
+        slope = self.at(cost)[1]
+        root = np.sqrt(-slope)
+        return Reaction(
+            lambda vector: root * vector.reshape(cost.shape),
+            lambda dearer: (root * dearer).ravel(),
+            lambda dearer: slope * dearer,
+        )
+
+    def free_terms(self) -> tuple[list[sparse.csr_array], Bools]:
+        """Return, by class, the changes of the pairs' costs that change no trips.
+
+        Also marks the pairs whose cost must stay as it is nonetheless.
+        """
+        none = sparse.csr_array((self.volume.shape[1], 0))
+        return [none] * len(self.volume), np.zeros(self.volume.shape, dtype=bool)
 
     def at(self, cost: Floats) -> tuple[Floats, Floats]:
         """Return the trips at these costs, and their slope."""
@@ -44,6 +99,8 @@ class Curves(NamedTuple):
                 return (self.volume - trips) / self.rate
             if self.kind == EXPONENTIAL:
                 return self.pivot + np.log(self.volume / trips) / self.rate
+            if self.kind == LOGISTIC:
+                return self.pivot + np.log(np.maximum(self.volume / trips - 1, 1e-300)) / self.rate
             at_floor = self.volume * _POWER_FLOOR**-self.rate
             on_tangent = _POWER_FLOOR * (1 + (1 - trips / at_floor) / self.rate)
             return self.pivot * np.where(
@@ -61,6 +118,9 @@ class Curves(NamedTuple):
             elastic = ratio(trips**2, 2 * self.rate)
         elif self.kind == EXPONENTIAL:
             elastic = ratio(trips, self.rate)
+        elif self.kind == LOGISTIC:
+            logsum = np.logaddexp(-self.rate * cost, -self.rate * self.pivot)
+            elastic = ratio(self.volume * logsum, self.rate)
         else:
             relative = ratio(cost, self.pivot, 1.0)
             logarithm, power = np.log(np.maximum(relative, _POWER_FLOOR)), 1 - self.rate
@@ -88,6 +148,9 @@ def demand_at(
     if kind == EXPONENTIAL:
         trips = volume * math.exp(min(rate * (pivot - cost), 50.0))
         return trips, -rate * trips
+    if kind == LOGISTIC:
+        share = 1 / (1 + math.exp(min(rate * (cost - pivot), 500.0)))
+        return volume * share, -rate * volume * share * (1 - share)
     on_curve = max(cost, _POWER_FLOOR * pivot)
     trips = volume * (on_curve / pivot) ** -rate
     slope = -rate * trips / on_curve

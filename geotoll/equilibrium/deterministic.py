@@ -12,6 +12,7 @@ from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.link_times import link_costs
 from geotoll.equilibrium.problem import Problem
+from geotoll.equilibrium.redistribution import Momentum, Shares, redistribute
 from geotoll.equilibrium.shifting import Loads
 from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.model.tariffs import Tariff
@@ -81,11 +82,15 @@ def solve_deterministic(
     max_iterations: int,
     start: Flows | None = None,
     marginal: bool = False,
+    functions: Floats | None = None,
     report: Report | None = None,
 ) -> Flows:
     """Solve to a relative gap; with ``marginal``, on marginal link times (the system optimum)."""
     began = perf_counter()
-    graph = problem.toll_graph(tariff)
+    graph, functions = (
+        problem.toll_graph(tariff),
+        problem.functions if functions is None else functions,
+    )
     classes = [_ClassRoutes(problem, graph, index, tolls) for index in range(len(problem.pce))]
     if start is None:
         _load_empty_network(problem, curves, classes)
@@ -93,6 +98,7 @@ def solve_deterministic(
         _take_over(problem, curves, classes, start)
 
     history: list[tuple[float, float]] = []
+    momentum = Momentum()
     if start is not None:
         # Near the start's tolls its routes suffice; further off, they are only a first guess.
         near = start.curves is curves and start.marginal == marginal
@@ -100,17 +106,18 @@ def solve_deterministic(
             problem,
             curves,
             classes,
-            _loads(problem, classes, marginal),
-            0.3 * gap if near else max(gap, 1e-4),
+            _loads(problem, classes, functions, marginal),
+            0.3 * gap if near and not curves.is_coupled else max(gap, 1e-4),
         )
     while True:
-        loads = _loads(problem, classes, marginal)
+        loads = _loads(problem, classes, functions, marginal)
         surveys = [group.survey(loads.time) for group in classes]
         cost = np.where(problem.reachable, [survey.least for survey in surveys], 0.0)
         size = sum(survey.total for survey in surveys) or 1.0
         missing = sum(survey.missing for survey in surveys) / size
         unbalanced = sum(survey.unbalanced for survey in surveys) / size
-        reached = missing + unbalanced + _mismatch(problem, curves, classes, cost)
+        mismatch = _mismatch(problem, curves, classes, cost)
+        reached = missing + unbalanced + mismatch
         history.append((perf_counter() - began, reached))
         if report:
             report_gap(report, reached, gap)
@@ -119,7 +126,13 @@ def solve_deterministic(
         for group, survey in zip(classes, surveys, strict=True):
             group.add(survey.new, np.zeros(survey.new.size), survey.keep)
         # Balancing far beyond what the missing routes will upset is wasted.
-        _balance(problem, curves, classes, loads, max(0.3 * gap, 0.02 * missing))
+        wanted = max(0.3 * gap, 0.02 * missing)
+        if curves.is_coupled:
+            loads, wanted = (
+                _redistribute(problem, curves, classes, loads, momentum),
+                max(wanted - 0.29 * gap, 0.001 * mismatch),
+            )
+        _balance(problem, curves, classes, loads, wanted)
 
     routes, route_flow = [group.routes for group in classes], [group.flow for group in classes]
     return Flows(
@@ -154,22 +167,45 @@ def _take_over(problem: Problem, curves: Curves, classes: list[_ClassRoutes], st
     for index, group in enumerate(classes):
         routes, flow = start.routes[index], start.route_flow[index]
         if start.curves is not curves:
-            fixed = curves.rate[index] == 0
+            fixed = ~curves.elastic[index]
             scaled = start.route_share(index) * curves.volume[index][routes.pair]
             flow = np.where(fixed[routes.pair], scaled, flow)
         group.add(routes, flow, np.zeros(0, dtype=bool))
 
 
-def _loads(problem: Problem, classes: list[_ClassRoutes], marginal: bool) -> Loads:
+def _loads(
+    problem: Problem, classes: list[_ClassRoutes], functions: Floats, marginal: bool
+) -> Loads:
     flow = np.zeros(problem.link_count)
     for index in problem.class_order:
         flow += problem.pce[index] * classes[index].routes.load(classes[index].flow, len(flow))
-    return Loads(problem.functions, marginal, flow, *link_costs(problem.functions, flow, marginal))
+    return Loads(functions, marginal, flow, *link_costs(functions, flow, marginal))
+
+
+def _redistribute(
+    problem: Problem, curves: Curves, classes: list[_ClassRoutes], loads: Loads, momentum: Momentum
+) -> Loads:
+    """Move coupled demand, and return the new loads."""
+    shares = []
+    for group, pce in zip(classes, problem.pce, strict=True):
+        share = group.routes.shares(group.flow, group.routes.sums(loads.time) + group.fixed)
+        shares.append(Shares(group.routes, group.routes.pair, share, group.fixed, pce))
+    now = np.array(
+        [
+            totals(own.pair, g.flow, problem.pair_count)
+            for g, own in zip(classes, shares, strict=True)
+        ]
+    )
+    for group, own, trips in zip(
+        classes, shares, momentum.further(now, redistribute(curves, shares, loads)), strict=True
+    ):
+        group.flow = own.share * trips[own.pair]
+    return _loads(problem, classes, loads.functions, loads.marginal)
 
 
 def _mismatch(problem: Problem, curves: Curves, classes: list[_ClassRoutes], cost: Floats) -> float:
     """Return how far the trips are from the demand at their cost, relative to all trips."""
-    if not curves.rate.any():
+    if not curves.elastic.any():
         return 0.0
     trips = np.array([totals(g.routes.pair, g.flow, problem.pair_count) for g in classes])
     wanted = curves.at(cost)[0]

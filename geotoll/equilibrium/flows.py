@@ -1,12 +1,12 @@
 """A solved equilibrium as arrays, and the figures that follow from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from geotoll.arrays import Floats, ratio, totals
+from geotoll.arrays import Floats, totals
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.link_times import link_costs, link_integrals
 from geotoll.equilibrium.problem import Problem
@@ -32,6 +32,7 @@ class Flows:
     converged: bool
     marginal: bool = False  # whether drivers also bear the delay that they cause
     route_set: RouteSet | None = None  # under logit, the routes that all classes share
+    multipliers: Floats = field(default_factory=lambda: np.zeros(0))  # of the limits, if kept
 
     @property
     def gap(self) -> float:
@@ -57,8 +58,18 @@ class Flows:
 
     @cached_property
     def externality(self) -> Floats:
-        """The minutes of delay to others that drivers bear on each link: none but in an optimum."""
-        return self.marginal * self.pce_flow * self.slope
+        """The minutes that drivers bear on each link besides its time.
+
+        They are the queuing delay of limits and, in an optimum, the delay caused to others.
+        """
+        return self.marginal * self.pce_flow * self.slope + self.delay
+
+    @cached_property
+    def delay(self) -> Floats:
+        """The queuing delay that the limits' multipliers stand for, in minutes on each link."""
+        if not len(self.multipliers):
+            return np.zeros(self.problem.link_count)
+        return self.multipliers @ self.problem.model.limits.matrix
 
     @cached_property
     def class_flow(self) -> Floats:
@@ -166,10 +177,7 @@ class Flows:
 
     def route_share(self, index: int) -> Floats:
         """Return each route's part of its pair's trips; without trips, the cheapest has it all."""
-        routes, pair = self.routes[index], self.routes[index].pair
         cost = self.route_cost(index)
         if self.route_set is not None:
             cost[np.isinf(self.route_set.log_size[index])] = np.inf
-        best = (cost == routes.cheapest(cost)[pair]).astype(float)
-        fallback = best / totals(pair, best, self.problem.pair_count)[pair]
-        return ratio(self.route_flow[index], self.trips[index][pair], fallback)
+        return self.routes[index].shares(self.route_flow[index], cost)

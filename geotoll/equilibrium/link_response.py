@@ -6,7 +6,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from geotoll.arrays import Floats, Ints, ratio
 from geotoll.equilibrium.flows import Flows
-from geotoll.equilibrium.sensitivity import response, route_moves
+from geotoll.equilibrium.response import free_link_response, route_moves
 
 DENSE_LINKS = 3500
 """Up to this many used links, one factorisation gives all columns of a deterministic response."""
@@ -22,10 +22,7 @@ def link_response(flows: Flows, links: Ints) -> Floats:
     if not is_dense(flows):
         for number, link in enumerate(links):
             dearer = np.arange(problem.link_count) == link
-            change = response(flows, [flows.sums(c, dearer * 1.0) for c in flows.classes], 1e-3)
-            columns[:, number] = -sum(
-                problem.pce[c] * flows.load(c, change[c]) for c in flows.classes
-            )
+            columns[:, number] = free_link_response(flows, dearer.astype(float), 1e-3)
         return columns
 
     # With G the response without congestion and D the slopes, the response is inv(inv(G) + D).
@@ -34,7 +31,7 @@ def link_response(flows: Flows, links: Ints) -> Floats:
     root = np.sqrt(np.maximum(slope, 1e-4 * typical))
     system = np.eye(len(used))
     for c in flows.classes:
-        moves, stiffness = route_moves(flows, c)
+        moves, stiffness, _ = route_moves(flows, c)
         readiness = np.sqrt(ratio(np.ones(len(stiffness)), stiffness, _FREELY / typical))
         scaled = (
             sparse.diags_array(readiness) @ moves @ flows.routes[c].matrix(problem.link_count)
@@ -50,4 +47,8 @@ def link_response(flows: Flows, links: Ints) -> Floats:
 
 def is_dense(flows: Flows) -> bool:
     """Whether many columns cost no more than a few."""
-    return flows.route_set is None and int(np.count_nonzero(flows.pce_flow)) <= DENSE_LINKS
+    return (
+        flows.route_set is None
+        and not flows.curves.is_coupled
+        and int(np.count_nonzero(flows.pce_flow)) <= DENSE_LINKS
+    )

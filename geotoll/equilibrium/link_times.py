@@ -15,6 +15,9 @@ from geotoll.model.link_functions import (
     POWER,
     SCALE,
     SHAPE,
+    STIFFNESS,
+    SURCHARGE,
+    THRESHOLD,
 )
 
 _TRACE = 1e-12  # A load this small stands in for zero, where a power below one has no slope.
@@ -68,8 +71,11 @@ def link_cost(
         )
     slope *= per_capacity
     if marginal:
-        return time + flow * slope, 2 * slope + flow * bend * per_capacity * per_capacity
-    return time, slope
+        time, slope = time + flow * slope, 2 * slope + flow * bend * per_capacity * per_capacity
+    stiffness, above = functions[link, STIFFNESS], flow - functions[link, THRESHOLD]
+    if stiffness > 0 and above > 0:
+        time, slope = time + stiffness * above, slope + stiffness
+    return time + functions[link, SURCHARGE], slope
 
 
 @allocating_kernel
@@ -79,6 +85,15 @@ def link_costs(functions: Floats, flow: Floats, marginal: bool) -> tuple[Floats,
     for link in range(len(flow)):
         time[link], slope[link] = link_cost(functions, link, flow[link], marginal)
     return time, slope
+
+
+def link_areas(functions: Floats, flow: Floats, marginal: bool) -> Floats:
+    """Return an antiderivative of `link_costs`, delays from limits included."""
+    ramp = functions[:, STIFFNESS] * np.maximum(flow - functions[:, THRESHOLD], 0.0)
+    under_ramp = ramp * (flow - functions[:, THRESHOLD]) / 2
+    if marginal:
+        return flow * (link_costs(functions, flow, False)[0] - ramp) + under_ramp
+    return link_integrals(functions, flow) + functions[:, SURCHARGE] * flow + under_ramp
 
 
 def link_integrals(functions: Floats, flow: Floats) -> Floats:

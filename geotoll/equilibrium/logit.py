@@ -1,30 +1,21 @@
-"""Logit stochastic user equilibrium on a fixed route set, by Newton's method in link space.
-
-Loading maps link flows ``x`` to link times and on to the flows ``y`` that drivers would choose.
-Its Jacobian is ``-H D``: ``D`` holds the links' slopes, and ``H`` is symmetric and positive
-semi-definite. So the Newton step for ``x = y`` is a conjugate-gradient solve with
-``I + sqrt(D) H sqrt(D)``, and it climbs a concave dual objective, which guards its length.
-"""
+"""Logit stochastic user equilibrium on a fixed route set."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from time import perf_counter
+from typing import Self
 
 import numpy as np
 
-from geotoll.arrays import Floats, Ints, ratio
+from geotoll.arrays import Floats, Ints, totals
 from geotoll.compiled import kernel
-from geotoll.equilibrium.conjugate import conjugate_gradients
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.flows import Flows
-from geotoll.equilibrium.link_times import link_costs, link_integrals
+from geotoll.equilibrium.newton import ROUGH_GAP, Loading
 from geotoll.equilibrium.route_set import RouteSet
 from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, report_gap
-
-_ROUGH_GAP = 1e-2  # enough for a step on the way to a high dispersion
 
 
 @dataclass(frozen=True)
@@ -35,42 +26,37 @@ class _Drivers:
     curves: Curves
     fixed: Floats  # minutes by class and route, apart from link times
     dispersion: float
+    functions: Floats
     marginal: bool = False
 
 
-class _Loading:
-    """What drivers would do at the link times of some flows."""
-
+class _Loading(Loading):
     def __init__(self, drivers: _Drivers, flow: Floats) -> None:
-        self.drivers, self.flow = drivers, flow
-        route_set = drivers.route_set
-        problem = route_set.problem
-        self.time, self.slope = link_costs(problem.functions, flow, drivers.marginal)
-        self.share, self.cost = np.empty_like(drivers.fixed), np.empty_like(problem.volume)
-        cost = route_set.trie.sums(self.time) + drivers.fixed
-        _choose(
-            route_set.routes.first,
-            route_set.log_size - drivers.dispersion * cost,
-            self.share,
-            self.cost,
+        super().__init__(drivers.functions, drivers.marginal, flow)
+        self.drivers, self.eagerness, route_set = drivers, drivers.dispersion, drivers.route_set
+        self.share, self.cost = (
+            np.empty_like(drivers.fixed),
+            np.empty_like(route_set.problem.volume),
         )
+        utility = route_set.log_size - drivers.dispersion * (
+            route_set.trie.sums(self.time) + drivers.fixed
+        )
+        _choose(route_set.routes.first, utility, self.share, self.cost)
         self.cost /= -drivers.dispersion
         self.trips, self.trips_slope = drivers.curves.at(self.cost)
         self.route_flow = self.share * self.trips[:, route_set.pair]
         self.loaded = self.on_links(self.route_flow)
-        size = np.linalg.norm(flow) or np.linalg.norm(self.loaded) or 1.0
-        self.gap = float(np.linalg.norm(self.loaded - flow) / size)
 
-    @cached_property
-    def dual(self) -> float:
-        """The concave objective whose gradient by link times is ``loaded - flow``."""
-        problem = self.drivers.route_set.problem
-        surplus = problem.pce @ self.drivers.curves.surplus(self.cost).sum(axis=1)
-        if self.drivers.marginal:
-            area = self.flow * link_costs(problem.functions, self.flow, False)[0]
-        else:
-            area = link_integrals(problem.functions, self.flow)
-        return area.sum() - self.flow @ self.time - surplus
+    def at(self, flow: Floats) -> Self:
+        return type(self)(self.drivers, flow)
+
+    def surplus(self) -> float:
+        return float(
+            self.drivers.route_set.problem.pce @ self.drivers.curves.surplus(self.cost).sum(axis=1)
+        )
+
+    def link_reaction(self, delay: Floats) -> Floats:
+        return self.on_links(self.reaction(self.drivers.route_set.trie.sums(delay)))
 
     def on_links(self, route_values: Floats) -> Floats:
         """Add up a quantity by class and route on the links, in car equivalents."""
@@ -79,36 +65,29 @@ class _Loading:
 
     def reaction(self, cost_change: Floats) -> Floats:
         """Return the change in route flows from a change in route costs, with no congestion."""
-        change = np.empty_like(self.share)
-        first = self.drivers.route_set.routes.first
-        cost_change = np.atleast_2d(cost_change)
+        route_set, curves, change = (
+            self.drivers.route_set,
+            self.drivers.curves,
+            np.empty_like(self.share),
+        )
+        switching = self.drivers.dispersion * self.trips
         _react(
-            first,
+            route_set.routes.first,
             self.share,
-            self.drivers.dispersion * self.trips,
+            switching,
             self.trips_slope,
-            cost_change,
+            np.atleast_2d(cost_change),
             change,
         )
+        if curves.is_coupled:
+            dearer = np.array(
+                [
+                    totals(route_set.pair, row, self.cost.shape[1])
+                    for row in self.share * cost_change
+                ]
+            )
+            change += self.share * curves.reaction(self.cost).change(dearer)[:, route_set.pair]
         return change
-
-    def congestion(self, flow_change: Floats, tolerance: float) -> Floats:
-        """Return the change in link times that settles a push on the link flows."""
-        root, trie = np.sqrt(self.slope), self.drivers.route_set.trie
-
-        def product(vector: Floats) -> Floats:
-            return vector - root * self.on_links(self.reaction(trie.sums(root * vector)))
-
-        return root * conjugate_gradients(product, root * flow_change, tolerance)
-
-    def newton_step(self, gap: float) -> Floats:
-        """Return the change in link flows, solved no more exactly than the next step needs."""
-        push = self.loaded - self.flow
-        delay = self.congestion(push, min(0.03, max(0.3 * self.gap, 0.003 * gap / self.gap)))
-        step = push + self.on_links(self.reaction(self.drivers.route_set.trie.sums(delay)))
-        # Both forms agree for an exact solve; on stiff links this one keeps its error small.
-        stiff = self.slope * self.loaded * self.drivers.dispersion > 0.1
-        return np.where(stiff, ratio(delay, self.slope), step)
 
     def settled(self, gap: float) -> tuple[Floats, "_Loading"]:
         """Return route flows, which conserve trips, and the loading at their own link flows."""
@@ -132,11 +111,13 @@ def solve_logit(
     max_iterations: int,
     start: Floats | None = None,
     marginal: bool = False,
+    functions: Floats | None = None,
     report: Report | None = None,
 ) -> Flows:
     """Solve to a gap, from the link flows ``start`` (in car equivalents) or an empty network."""
     began, problem = perf_counter(), route_set.problem
     drivers = replace(_drivers(route_set, curves, tariff, tolls), marginal=marginal)
+    drivers = drivers if functions is None else replace(drivers, functions=functions)
     history: list[tuple[float, float]] = []
     loading = _Loading(drivers, np.zeros(problem.link_count) if start is None else start)
     eased = False
@@ -148,8 +129,8 @@ def solve_logit(
             report_gap(report, final.gap, gap)
         if route_flow is not None and (final.gap <= gap or last):
             break
-        better, length = _advance(loading, gap * min(1.0, loading.gap / final.gap))
-        if length < 0.1 and not eased and loading.gap > _ROUGH_GAP:
+        better, length = loading.advanced(gap * min(1.0, loading.gap / final.gap))
+        if length < 0.1 and not eased and loading.gap > ROUGH_GAP:
             better, eased = _ease_in(better), True
         if better is loading:
             max_iterations = 0  # Rounding allows no better.
@@ -175,7 +156,9 @@ def logit_response(
     flows: Flows, route_set: RouteSet, cost_change: Sequence[Floats], tolerance: float
 ) -> Sequence[Floats]:
     """Return how the equilibrium's route flows change with the routes' costs."""
-    loading = _Loading(_drivers(route_set, flows.curves, flows.tariff, flows.tolls), flows.pce_flow)
+    drivers = _drivers(route_set, flows.curves, flows.tariff, flows.tolls)
+    fixed = drivers.fixed + route_set.trie.sums(flows.delay) if flows.delay.any() else drivers.fixed
+    loading = _Loading(replace(drivers, fixed=fixed, marginal=flows.marginal), flows.pce_flow)
     direct = loading.reaction(np.array(cost_change))
     delay = loading.congestion(loading.on_links(direct), tolerance)
     return list(direct + loading.reaction(route_set.trie.sums(delay)))
@@ -185,23 +168,12 @@ def _drivers(route_set: RouteSet, curves: Curves, tariff: Tariff, tolls: Floats)
     graph = route_set.problem.toll_graph(tariff)
     paid = np.outer(graph.toll_minutes, graph.capped(route_set.route_tolls(tariff, tolls)))
     return _Drivers(
-        route_set, curves, route_set.distance_minutes + paid, route_set.choice.dispersion
+        route_set,
+        curves,
+        route_set.distance_minutes + paid,
+        route_set.choice.dispersion,
+        route_set.problem.functions,
     )
-
-
-def _advance(loading: _Loading, gap: float) -> tuple[_Loading, float]:
-    """Take a Newton step, shortened until it helps; return the result and the step's length."""
-    step, length = loading.newton_step(gap), 1.0
-    while length > 1e-12:
-        trial = _Loading(loading.drivers, np.maximum(loading.flow + length * step, 0.0))
-        if trial.gap < min(0.5 * loading.gap, _ROUGH_GAP):
-            return trial, length
-        promised = float((loading.loaded - loading.flow) @ (trial.time - loading.time))
-        gained, noise = trial.dual - loading.dual, 1e-13 * abs(loading.dual)
-        if trial.gap < loading.gap if abs(gained) <= noise else gained > 0.1 * max(promised, 0.0):
-            return trial, length
-        length *= 0.4
-    return loading, 0.0
 
 
 def _ease_in(loading: _Loading) -> _Loading:
@@ -213,8 +185,8 @@ def _ease_in(loading: _Loading) -> _Loading:
         gentler = replace(drivers, dispersion=drivers.dispersion / 3**level)
         loading = _Loading(gentler, loading.flow)
         for _ in range(20):
-            if loading.gap > _ROUGH_GAP:
-                loading = _advance(loading, _ROUGH_GAP)[0]
+            if loading.gap > ROUGH_GAP:
+                loading = loading.advanced(ROUGH_GAP)[0]
     return _Loading(drivers, loading.flow)
 
 

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from geotoll.arrays import Floats
-from geotoll.equilibrium import demand_curves
-from geotoll.equilibrium.demand_curves import Curves, fixed_curves
+from geotoll.equilibrium.demand_building import build_curves
+from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.errors import counted, listing, require, warn
 from geotoll.model.link_functions import FREE_FLOW, SCALE
@@ -55,6 +55,8 @@ class Problem:
         self.free_flow_cost = np.where(self.reachable, costs, 0.0)
         self.volume = np.where(self.reachable, trips.volume, 0.0)
         self.unassigned = trips.volume - self.volume
+        if model.demand.trip_ends is not None:  # Those who choose go where there are routes.
+            self.unassigned *= [[group.fixed] for group in classes]
         self.notes = self._unassigned_notes()
 
     @property
@@ -65,7 +67,7 @@ class Problem:
     def pivots(self) -> bool:
         """Whether the demand curves need the base's costs."""
         demand = self.model.demand
-        return demand.pivot and not demand.is_fixed and demand.response != "linear"
+        return demand.pivot and not demand.is_fixed and demand.response in ("exponential", "power")
 
     @property
     def optimum_has_best_welfare(self) -> bool:
@@ -88,19 +90,7 @@ class Problem:
 
     def curves(self, base_cost: Floats | None = None) -> Curves:
         """Return the demand curves; those that pivot need the base's costs in minutes."""
-        demand = self.model.demand
-        if demand.is_fixed:
-            return fixed_curves(self.volume)
-        money_per_minute = np.where(self.volume > 0, 1 / self.minutes_per_money[:, None], 0.0)
-        pivot = np.zeros_like(self.volume) if base_cost is None else base_cost
-        if demand.response == "linear":
-            rate = self.model.trips.slope * money_per_minute
-            return Curves(demand_curves.LINEAR, self.volume, rate, pivot)
-        if demand.response == "exponential":
-            rate = -(demand.sensitivity or 0.0) * money_per_minute
-            return Curves(demand_curves.EXPONENTIAL, self.volume, rate, pivot)
-        rate = np.where((self.volume > 0) & (pivot > 0), -(demand.elasticity or 0.0), 0.0)
-        return Curves(demand_curves.POWER, self.volume, rate, pivot)
+        return build_curves(self, base_cost)
 
     def _unassigned_notes(self) -> list[str]:
         stranded = np.flatnonzero(self.unassigned.any(axis=0))

@@ -13,6 +13,7 @@ from geotoll.compiled import inlined, kernel
 from geotoll.equilibrium.choices import Choices
 from geotoll.equilibrium.demand_curves import demand_at
 from geotoll.equilibrium.link_times import link_cost, link_costs
+from geotoll.model.link_functions import STIFFNESS
 
 _HALVINGS = 40
 _ROUNDING = 1e-13
@@ -203,7 +204,7 @@ def move(loads: Loads, scratch: Scratch, count: int, step: float) -> float:
     for index in range(count):
         link, sign = np.uint32(scratch.links[index]), scratch.signs[index]
         flow[link] += sign * step
-        if abs(step) < _SMALL * flow[link]:
+        if abs(step) < _SMALL * flow[link] and not functions[link, STIFFNESS]:
             time[link] += sign * step * slope[link]
         else:
             time[link], slope[link] = link_cost(functions, link, flow[link], marginal)

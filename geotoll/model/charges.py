@@ -182,10 +182,8 @@ class CordonCharge(Charge):
     uniform: bool = True
 
     def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
-        require_choice("direction", self.direction, ["inbound", "outbound", "both"])
         outline = boundary(self.polygon, network.crs)
-        inbound, outbound = crossings(network.links.geometry, outline)
-        count = inbound * (self.direction != "outbound") + outbound * (self.direction != "inbound")
+        count = crossings(network.links.geometry, outline, self.direction)
         links = np.flatnonzero((count > 0) & network.select(self.where))
         require(
             len(links), "no road crosses the cordon. Check its place and its coordinate system."

@@ -33,6 +33,11 @@ class VehicleClass:
         Money a kilometre.
     closed
         A selector of the links that it may not use.
+    occupancy
+        People in a vehicle, who share its costs. It applies where demand counts people: to mode
+        and destination choice.
+    fixed
+        Keep this class's trips as they are, whatever the model's response; for lorries, say.
     """
 
     name: str = "all"
@@ -44,11 +49,17 @@ class VehicleClass:
     toll_factor: float = 1.0
     distance_cost: float = 0.0
     closed: Where | None = None
+    occupancy: float = 1.0
+    fixed: bool = False
 
     def __post_init__(self) -> None:
         require(self.name.strip(), "a class has an empty name. Give it one.")
         with located(f"class '{self.name}'"):
-            for key, value in (("value_of_time", self.mean_value_of_time), ("pce", self.pce)):
+            for key, value in (
+                ("value_of_time", self.mean_value_of_time),
+                ("pce", self.pce),
+                ("occupancy", self.occupancy),
+            ):
                 require(0 < value < math.inf, f"{key} is {value}. Make it positive.")
             for key in ("toll_factor", "distance_cost"):
                 value = getattr(self, key)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geotoll.errors import require, require_choice
 
-Response = Literal["fixed", "linear", "exponential", "power"]
+Response = Literal["fixed", "linear", "exponential", "power", "mode", "distribution"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,9 @@ class Demand:
     response
         ``fixed``; ``linear``: ``max(0, trips - slope * S)``; ``exponential``:
         ``trips * exp(sensitivity * (S - S_base))``; or ``power``:
-        ``trips * (S / S_base) ** elasticity``.
+        ``trips * (S / S_base) ** elasticity``. With ``mode`` the table counts people, who choose
+        car or transit. With ``distribution`` people choose their destination, and their mode
+        if there is transit.
     sensitivity
         Of the exponential response, per unit of money; negative.
     elasticity
@@ -31,6 +33,15 @@ class Demand:
     pivot
         If false, the exponential response is ``trips * exp(sensitivity * S)``, and the base
         no longer reproduces the table.
+    trip_ends
+        For ``distribution``: ``zone``, ``productions`` and ``attractions``, in people.
+    transit
+        ``origin``, ``destination``, ``time`` in minutes, and optionally ``fare`` and a
+        ``constant`` in money for whatever else deters riders.
+    dispersion
+        Of mode and destination choice, per unit of money a person.
+    intrazonal
+        Whether ``distribution`` lets trips stay in their zone, at no cost.
     synthetic
         Marks trips that were modelled or made up, not observed, in every output. A table from
         `gravity` is marked already.
@@ -42,6 +53,10 @@ class Demand:
     sensitivity: float | None = None
     elasticity: float | None = None
     pivot: bool = True
+    trip_ends: pd.DataFrame | None = None
+    transit: pd.DataFrame | None = None
+    dispersion: float | None = None
+    intrazonal: bool = False
     synthetic: bool = False
 
     def __post_init__(self) -> None:
@@ -59,6 +74,36 @@ class Demand:
         require(
             self.pivot or self.response != "power",
             "the power response always pivots on the base. Remove pivot = false.",
+        )
+        self._check_choices()
+
+    @property
+    def counts_people(self) -> bool:
+        """Whether trips are people, who may share a vehicle or do without."""
+        return self.response in ("mode", "distribution")
+
+    def _check_choices(self) -> None:
+        for key, needed_by, allowed_with in (
+            ("trip_ends", ["distribution"], ["distribution"]),
+            ("transit", ["mode"], ["mode", "distribution"]),
+            ("dispersion", ["mode", "distribution"], ["mode", "distribution"]),
+        ):
+            given = getattr(self, key) is not None
+            require(
+                given or self.response not in needed_by,
+                f"the {self.response} response needs {key}. Add it.",
+            )
+            require(
+                not given or self.response in allowed_with,
+                f'{key} applies with response = "{allowed_with[0]}". Set that.',
+            )
+        require(
+            self.dispersion is None or 0 < self.dispersion < math.inf,
+            "dispersion must be positive.",
+        )
+        require(
+            self.table is None or self.trip_ends is None,
+            "give either a demand table or trip_ends, not both.",
         )
 
     @property

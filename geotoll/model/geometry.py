@@ -8,7 +8,7 @@ import pyproj
 import shapely
 
 from geotoll.arrays import Bools, Floats, Ints, totals
-from geotoll.errors import require
+from geotoll.errors import require, require_choice
 
 WGS84 = "EPSG:4326"
 KM_PER_UNIT = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
@@ -48,8 +48,9 @@ def boundary(polygon: Any, crs: Any) -> gpd.GeoSeries:
     return gpd.GeoSeries([shapes.make_valid(method="structure").union_all()], crs=crs)
 
 
-def crossings(lines: gpd.GeoSeries, outline: gpd.GeoSeries) -> tuple[Ints, Ints]:
-    """Return how often each line enters and leaves a shape, whose edge counts as inside."""
+def crossings(lines: gpd.GeoSeries, outline: gpd.GeoSeries, direction: str) -> Ints:
+    """Return how often each line enters or leaves a shape, whose edge counts as inside."""
+    require_choice("direction", direction, ["inbound", "outbound", "both"])
     shape, (inbound, outbound) = outline.iloc[0], np.zeros((2, len(lines)), np.int64)
     rows = lines.sindex.query(shape.boundary, predicate="intersects")
     near = lines.to_numpy()[rows]
@@ -57,7 +58,7 @@ def crossings(lines: gpd.GeoSeries, outline: gpd.GeoSeries) -> tuple[Ints, Ints]
     outside = shapely.line_merge(shapely.difference(near, shape), directed=True)
     stretches = np.where(shapely.is_empty(outside), 0, shapely.get_num_geometries(outside))
     inbound[rows], outbound[rows] = stretches - ~ends, stretches - ~starts
-    return inbound, outbound
+    return inbound * (direction != "outbound") + outbound * (direction != "inbound")
 
 
 def runs_inside(lines: gpd.GeoSeries, outline: gpd.GeoSeries) -> Bools:

@@ -10,6 +10,9 @@ from geotoll.model.columns import numbers, refuse_rows
 # The columns of the packed array.
 KIND, FREE_FLOW, SCALE, PER_CAPACITY, SHAPE, BACKGROUND = range(6)
 
+# Limits add a delay of surcharge + stiffness * (flow above the threshold); a network has none.
+SURCHARGE, STIFFNESS, THRESHOLD = range(6, 9)
+
 # The kinds of function. BPR and the coefficient form are both powers.
 POWER, CONICAL, AKCELIK = range(3)
 
@@ -44,7 +47,7 @@ def pack_functions(links: pd.DataFrame) -> Floats:
     remedy = "For an Akcelik link it is the length of the period in hours; make it positive."
     refuse_rows(links, (kind == AKCELIK) & (beta == 0), "beta", remedy)
 
-    packed = np.zeros((len(links), 6))
+    packed = np.zeros((len(links), 9))
     packed[:, KIND] = kind
     packed[:, FREE_FLOW] = free_flow
     packed[:, SCALE] = np.where(kind == POWER, free_flow * alpha, alpha)

@@ -12,10 +12,13 @@ from geotoll.errors import InputError, counted, listing, located, require, requi
 from geotoll.model.charges import Charge
 from geotoll.model.classes import VehicleClass
 from geotoll.model.demand import Demand
+from geotoll.model.limits import Limit, gather_limits
 from geotoll.model.network import Network
+from geotoll.model.periods import Period, stack_network, stack_trips
 from geotoll.model.route_choice import Deterministic, Logit
 from geotoll.model.tariffs import Tariff, no_tariff
-from geotoll.model.trips import gather_trips
+from geotoll.model.trip_ends import spread_trip_ends, transit_costs
+from geotoll.model.trips import Trips, class_shares, gather_trips, place_ids
 from geotoll.model.value_of_time import Distribution
 
 Derived = TypeVar("Derived")
@@ -41,6 +44,10 @@ class Model:
         `Deterministic` (the default) or `Logit`.
     base
         Today's charge, with its toll. Demand pivots on it, and schemes are compared with it.
+    limits
+        Limits on sums of link flows, beside the links' own ``max_flow``.
+    periods
+        Several periods, each with its own demand; the model's network then holds all of them.
     currency
         A label for money in the outputs.
     """
@@ -53,9 +60,11 @@ class Model:
         *,
         route_choice: Deterministic | Logit | None = None,
         base: Charge | None = None,
+        limits: Sequence[Limit] = (),
+        periods: Sequence[Period] = (),
         currency: str = "",
     ) -> None:
-        self.network = network
+        self.periods = tuple(periods)
         self.demand = demand if isinstance(demand, Demand) else Demand(demand)
         self.classes = tuple(classes or [VehicleClass()])
         self.route_choice = route_choice or Deterministic()
@@ -82,7 +91,21 @@ class Model:
             "a distribution of the value of time needs one class, fixed demand and deterministic "
             "route choice. Otherwise, describe it by several classes.",
         )
-        self.trips = gather_trips(network, self.demand, self.classes)
+        require(
+            not spread or not periods,
+            "periods do not combine with a distribution of the value of time.",
+        )
+        if periods:
+            self.trips, notes = stack_trips(network, self.demand, self.classes, periods), []
+            network = stack_network(network, periods)
+        else:
+            self.trips, notes = self._trips(network)
+        self.network = network
+        self.limits = gather_limits(network, limits)
+        require(
+            not spread or not self.limits.names,
+            "limits do not combine with a distribution of the value of time.",
+        )
         self.closed = np.zeros((len(self.classes), len(network)), dtype=bool)
         for index, group in enumerate(self.classes):
             with located(f"class '{group.name}'"):
@@ -103,6 +126,7 @@ class Model:
             note for table in tables if table is not None for note in table.attrs.get("notes", ())
         ]
         self.notes = (
+            *map(warn, notes),
             *self._demand_notes(),
             *inherited,
             *map(warn, self.base_tariff.notes),
@@ -164,6 +188,28 @@ class Model:
     def __repr__(self) -> str:
         trips = counted(self.trips.volume.sum(), "synthetic trip" if self.synthetic else "trip")
         return f"<Model: {counted(len(self.network), 'link')}, {trips}, {self.route_choice}>"
+
+    def _trips(self, network: Network) -> tuple[Trips, list[str]]:
+        demand, classes = self.demand, self.classes
+        require(
+            demand.counts_people or all(group.occupancy == 1 for group in classes),
+            "occupancy applies to mode and destination choice; other demand counts vehicles. Remove it.",
+        )
+        if demand.trip_ends is None:
+            trips = gather_trips(network, demand, classes)
+            return trips._replace(transit=transit_costs(network, demand, trips)), []
+        require(
+            all((group.demand is not None) == group.fixed for group in classes),
+            "with trip_ends, a class has either a share of them, or its own demand and fixed = true.",
+        )
+        table, ends, notes = spread_trip_ends(network, demand)
+        spread = replace(
+            demand, table=table, trip_ends=None, transit=None, dispersion=None, response="fixed"
+        )
+        trips = gather_trips(network, spread, classes)
+        vehicles = np.array(class_shares(spread, classes)) / [group.occupancy for group in classes]
+        own = vehicles[:, None, None] * ends[:, place_ids(network).get_indexer(trips.zone_ids)]
+        return trips._replace(transit=transit_costs(network, demand, trips), ends=own), notes
 
     def _demand_notes(self) -> list[str]:
         notes = [SYNTHETIC_NOTE] if self.synthetic else []

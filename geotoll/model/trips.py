@@ -24,6 +24,9 @@ class Trips(NamedTuple):
     volume: Floats  # classes by pairs
     slope: Floats  # classes by pairs, per unit of money
     repeated: int  # rows that were added to an earlier row for the same pair
+    transit: Floats = np.zeros((2, 0))  # each pair's minutes and money
+    ends: Floats = np.zeros((0, 2, 0))  # by class: each zone's productions and attractions
+    cross_slopes: Floats = np.zeros((0, 0, 0, 0))  # by class and pair: periods by periods
 
 
 class _Rows(NamedTuple):
@@ -36,38 +39,52 @@ class _Rows(NamedTuple):
 def gather_trips(network: Network, demand: Demand, classes: Sequence[VehicleClass]) -> Trips:
     """Check the demand tables and lay them out on one list of pairs."""
     zones = network.zones
-    places = network.node_ids if zones is None else pd.Index(zones["zone_id"])
-    shares = _shares(demand, classes)
+    known = place_ids(network)
+    shares = class_shares(demand, classes)
     tables = [demand.table if group.demand is None else group.demand for group in classes]
     distinct = {id(table): table for table in tables}
-    rows = {key: _rows(table, network, demand) for key, table in distinct.items()}
-    keys = {key: row.origin * len(places) + row.destination for key, row in rows.items()}
+    sloped = {
+        id(t)
+        for t, group in zip(tables, classes, strict=True)
+        if demand.response == "linear" and not group.fixed
+    }
+    rows = {key: _rows(table, network, key in sloped) for key, table in distinct.items()}
+    keys = {key: row.origin * len(known) + row.destination for key, row in rows.items()}
     pairs, inverse = np.unique(np.concatenate(list(keys.values())), return_inverse=True)
     require(len(pairs), "the demand has no trips. Give at least one pair a positive number.")
     pair_of = dict(
         zip(keys, np.split(inverse, np.cumsum([len(k) for k in keys.values()])), strict=False)
     )
 
+    people = [
+        group.occupancy if demand.counts_people and not group.fixed else 1.0 for group in classes
+    ]
     volume, slope = np.zeros((2, len(classes), len(pairs)))
     for index, (table, share) in enumerate(zip(tables, shares, strict=True)):
         key = id(table)
-        volume[index] = share * totals(pair_of[key], rows[key].volume, len(pairs))
+        volume[index] = share / people[index] * totals(pair_of[key], rows[key].volume, len(pairs))
         slope[index] = share * totals(pair_of[key], rows[key].slope, len(pairs))
     repeated = sum(len(pair) - np.count_nonzero(np.bincount(pair)) for pair in pair_of.values())
 
-    origin, destination = np.divmod(pairs, len(places))
-    used = np.zeros(len(places), dtype=bool)
+    origin, destination = np.divmod(pairs, len(known))
+    used = np.zeros(len(known), dtype=bool)
     used[origin] = used[destination] = True
     number = np.cumsum(used) - 1
     nodes = np.flatnonzero(used)
     if zones is not None:
         nodes = columns.positions(network.node_ids, zones["node_id"])[used]
     return Trips(
-        places[used], nodes, number[origin], number[destination], volume, slope, int(repeated)
+        known[used], nodes, number[origin], number[destination], volume, slope, int(repeated)
     )
 
 
-def _shares(demand: Demand, classes: Sequence[VehicleClass]) -> list[float]:
+def place_ids(network: Network) -> pd.Index:
+    """Return what demand may name: the zones, or without any the nodes."""
+    zones = network.zones
+    return network.node_ids if zones is None else pd.Index(zones["zone_id"])
+
+
+def class_shares(demand: Demand, classes: Sequence[VehicleClass]) -> list[float]:
     sharing = [group for group in classes if group.demand is None]
     require(
         demand.table is not None or not sharing,
@@ -91,14 +108,13 @@ def _shares(demand: Demand, classes: Sequence[VehicleClass]) -> list[float]:
     ]
 
 
-def _rows(table: pd.DataFrame, network: Network, demand: Demand) -> _Rows:
+def _rows(table: pd.DataFrame, network: Network, linear: bool) -> _Rows:
     with located(table.attrs.get("source", "demand")):
         columns.require_columns(table, "origin", "destination", "trips")
         volume = columns.numbers(table, "trips")
-        linear = demand.response == "linear"
-        slope = columns.numbers(table, "slope") if linear else np.zeros(len(table))
-        row, origin, origin_share = _places(table, "origin", network)
-        pick, destination, destination_share = _places(table.iloc[row], "destination", network)
+        slope = columns.numbers(table, "slope", default=None if linear else 0.0)
+        row, origin, origin_share = places(table, "origin", network)
+        pick, destination, destination_share = places(table.iloc[row], "destination", network)
     row, share = row[pick], origin_share[pick] * destination_share
     keep = volume[row] * share > 0
     return _Rows(
@@ -109,11 +125,11 @@ def _rows(table: pd.DataFrame, network: Network, demand: Demand) -> _Rows:
     )
 
 
-def _places(table: pd.DataFrame, column: str, network: Network) -> tuple[Ints, Ints, Floats]:
+def places(table: pd.DataFrame, column: str, network: Network) -> tuple[Ints, Ints, Floats]:
     """Return row, place and share for one end of the trips; a split zone takes several rows."""
     wanted = columns.ids(table, column)
     zones = network.zones
-    known = network.node_ids if zones is None else pd.Index(zones["zone_id"])
+    known = place_ids(network)
     place = columns.positions(known, wanted)
     first, stop = place, place + 1
     share = np.ones(len(known))

@@ -33,6 +33,7 @@ class Outcome:
     status: Status
     near: Flows | None = None  # flows for the replay to start from
     aim: Flows | None = None  # what the tolls are meant to bring about
+    limited: bool = True  # false if the tolls alone must keep drivers to the limits
     solved: bool = True  # false if time ran out before any scheme was found
     level: float | None = None  # when one level serves all booths
     bound: float | None = None

@@ -20,7 +20,16 @@ from geotoll.readers.table import read_table
 
 LINK_COLUMNS = (
     *("link_id", "from", "to", "free_flow_time", "capacity", "coefficient", "alpha", "beta"),
-    *("function", "length", "background_flow", "connector", "name", "highway", "geometry"),
+    *(
+        "function",
+        "length",
+        "background_flow",
+        "max_flow",
+        "connector",
+        "name",
+        "highway",
+        "geometry",
+    ),
 )
 
 

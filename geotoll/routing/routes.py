@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geotoll.arrays import Bools, Floats, Ints, Ints32, offsets, owners
+from geotoll.arrays import Bools, Floats, Ints, Ints32, offsets, owners, ratio, totals
 from geotoll.compiled import allocating_kernel, kernel
 
 
@@ -37,6 +37,16 @@ class Routes(NamedTuple):
     def cheapest(self, route_costs: Floats) -> Floats:
         """Return each pair's lowest route cost; infinite for a pair without routes."""
         return _cheapest(self.first, route_costs)
+
+    def shares(self, route_flow: Floats, route_costs: Floats) -> Floats:
+        """Return each route's part of its pair's flow; without any, the cheapest has it all."""
+        pair, pairs = self.pair, len(self.first) - 1
+        best = (route_costs == self.cheapest(route_costs)[pair]).astype(float)
+        return ratio(
+            route_flow,
+            totals(pair, route_flow, pairs)[pair],
+            best / totals(pair, best, pairs)[pair],
+        )
 
     def matrix(self, link_count: int) -> sparse.csr_array:
         """Return the routes-by-links incidence matrix."""

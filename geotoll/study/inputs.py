@@ -12,13 +12,17 @@ from geotoll.errors import InputError, listing, located, require, require_choice
 from geotoll.model.classes import VehicleClass
 from geotoll.model.demand import Demand
 from geotoll.model.geometry import KM_PER_UNIT
+from geotoll.model.limits import Limit
 from geotoll.model.model import Model
 from geotoll.model.network import Network
+from geotoll.model.periods import Period
 from geotoll.model.route_choice import Deterministic, Logit
 from geotoll.model.value_of_time import Distribution, Histogram, Lognormal, Uniform
 from geotoll.progress import task
 from geotoll.readers.demand import read_demand
+from geotoll.readers.layer import read_layer
 from geotoll.readers.network import read_network
+from geotoll.readers.table import read_table
 from geotoll.readers.zones import read_zones
 from geotoll.study import schema
 from geotoll.study.charges import build_charge
@@ -36,12 +40,16 @@ def build_model(study: schema.Study, folder: Path) -> Model:
     with located("route_choice"):
         route_choice = _route_choice(study.route_choice)
     with located("demand"):
-        response = study.demand.given("response", "sensitivity", "elasticity", "pivot", "synthetic")
+        response = _response(study.demand, folder)
         Demand(**response)  # Checked before any large file is read.
     km = KM_PER_UNIT[study.network.length_unit or "km"]
     classes = [_vehicle_class(table, folder, km) for table in study.classes]
     with located("base"):
         base = None if study.base is None else build_charge(study.base, folder, study.network)
+    periods = [
+        Period(p.name, read_demand(resolve(folder, p.demand)), cost=p.cost) for p in study.periods
+    ]
+    limits = [_limit(table, folder) for table in study.limits]
     with located("network"):
         network = _network(study.network, folder)
     if study.zones is not None:
@@ -50,7 +58,37 @@ def build_model(study: schema.Study, folder: Path) -> Model:
     with located("demand"):
         demand = Demand(_trips(study.demand, network, folder), **response)
     return Model(
-        network, demand, classes, route_choice=route_choice, base=base, currency=study.currency
+        network,
+        demand,
+        classes,
+        route_choice=route_choice,
+        base=base,
+        limits=limits,
+        periods=periods,
+        currency=study.currency,
+    )
+
+
+def _response(table: schema.DemandTable, folder: Path) -> dict[str, Any]:
+    options = table.given(
+        "response", "sensitivity", "elasticity", "pivot", "dispersion", "intrazonal", "synthetic"
+    )
+    if table.trip_ends is not None:
+        options["trip_ends"] = read_table(
+            resolve(folder, table.trip_ends), ["zone", "productions", "attractions"], ids=["zone"]
+        )
+    if table.transit is not None:
+        ends = ["origin", "destination"]
+        options["transit"] = read_table(
+            resolve(folder, table.transit), [*ends, "time"], optional=["fare", "constant"], ids=ends
+        )
+    return options
+
+
+def _limit(table: schema.LimitTable, folder: Path) -> Limit:
+    polygon = None if table.polygon is None else read_layer(resolve(folder, table.polygon))
+    return Limit(
+        table.name, table.maximum, polygon=polygon, **table.given("where", "weight", "direction")
     )
 
 
@@ -88,7 +126,9 @@ def _trips(table: schema.DemandTable, network: Network, folder: Path) -> pd.Data
 
 
 def _vehicle_class(table: schema.ClassTable, folder: Path, km_per_unit: float) -> VehicleClass:
-    options = table.given("share", "value_of_time", "pce", "toll_factor", "closed")
+    options = table.given(
+        "share", "value_of_time", "pce", "toll_factor", "closed", "occupancy", "fixed"
+    )
     if isinstance(table.value_of_time, dict):
         with located(f"class '{table.name}': value_of_time"):
             options["value_of_time"] = _distribution(table.value_of_time)

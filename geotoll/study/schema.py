@@ -49,7 +49,13 @@ class GravityTable(Table):
 class DemandTable(Table):
     source: str | None = None
     gravity: GravityTable | None = None
-    response: Literal["fixed", "linear", "exponential", "power"] | None = None
+    response: Literal["fixed", "linear", "exponential", "power", "mode", "distribution"] | None = (
+        None
+    )
+    trip_ends: str | None = None
+    transit: str | None = None
+    dispersion: float | None = None
+    intrazonal: bool | None = None
     sensitivity: float | None = None
     elasticity: float | None = None
     pivot: bool | None = None
@@ -65,6 +71,23 @@ class ClassTable(Table):
     toll_factor: float | None = None
     distance_cost: float = 0.0
     closed: Where | None = None
+    occupancy: float | None = None
+    fixed: bool | None = None
+
+
+class PeriodTable(Table):
+    name: str
+    demand: str
+    cost: float = 0.0
+
+
+class LimitTable(Table):
+    name: str
+    maximum: float
+    where: Where | None = None
+    weight: str | None = None
+    polygon: str | None = None
+    direction: Literal["inbound", "outbound", "both"] | None = None
 
 
 class RouteChoiceTable(Table):
@@ -141,6 +164,7 @@ class TollSetScheme(SchemeTable):
     subsidies: bool = False
     revenue: float | None = None
     formulation: Literal["detour-cuts", "multi-cut", "single-cut", "potentials"] | None = None
+    constraint_costs: Literal["kept", "free", "tolled"] | None = None
     epsilon: float | None = None
     penalty: float | None = None
 
@@ -156,6 +180,8 @@ class Study(Table):
     zones: ZonesTable | None = None
     demand: DemandTable = DemandTable()
     classes: list[ClassTable] = []
+    periods: list[PeriodTable] = []
+    limits: list[LimitTable] = []
     route_choice: RouteChoiceTable = RouteChoiceTable()
     base: BaseTable | None = None
     schemes: list[Annotated[Scheme, Field(discriminator="method")]] = []

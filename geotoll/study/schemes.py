@@ -68,7 +68,9 @@ def _plan_toll_set(
     scheme: schema.TollSetScheme, model: Model, folder: Path, before: Collection[str]
 ) -> Plan:
     limits = {key: getattr(scheme, key) for key in ("where", "bounds", "subsidies", "existing")}
-    options = scheme.given("revenue", "formulation", "epsilon", "penalty", "seed")
+    options = scheme.given(
+        "revenue", "constraint_costs", "formulation", "epsilon", "penalty", "seed"
+    )
     toll_set_request(model, scheme.objective, **limits, **options)
     name, table = scheme.target or OPTIMUM, None
     if name not in before and Path(name).suffix.lower() in (".csv", ".tntp", ".txt", ".tsv"):

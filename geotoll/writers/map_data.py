@@ -54,6 +54,10 @@ def map_data(results: ResultTables) -> dict[str, Any]:
             "name": name_codes.tolist(),
             "names": distinct_names.tolist(),
         },
+        "periods": list(results.periods),
+        "period": pd.Index(results.periods).get_indexer(shown["period"]).tolist()
+        if results.periods
+        else None,
         "zones": [] if zones is None else _zone_shapes(zones),
         "schemes": [
             _scheme(results, name, scheme, active, zones)

@@ -43,6 +43,7 @@ class ResultTables:
     schemes: Mapping[str, SchemeTables]
     assumptions: Mapping[str, Any] = field(default_factory=dict)
     study: str = ""
+    periods: Sequence[str] = ()
 
 
 def link_layer(network: Network, results: pd.DataFrame) -> pd.DataFrame:
@@ -57,7 +58,9 @@ def link_layer(network: Network, results: pd.DataFrame) -> pd.DataFrame:
 def booth_layer(network: Network, booths: pd.DataFrame) -> pd.DataFrame:
     """Describe each booth by its link, and place it on the first part of that link."""
     links = network.links.iloc[booths.index]
-    described = links[[name for name in ("link_id", "from", "to", "name") if name in links]]
+    described = links[
+        [name for name in ("link_id", "from", "to", "name", "period") if name in links]
+    ]
     table = pd.concat([described.reset_index(drop=True), booths.reset_index(drop=True)], axis=1)
     if network.crs is None:
         return table

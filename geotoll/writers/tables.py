@@ -12,7 +12,9 @@ _FORMULA = r"[=@\t\r]|[-+](?![\d.]+$)"
 
 def write_links(results: ResultTables, path: Path) -> None:
     """Write one row for each scheme and link."""
-    ends = pd.DataFrame(results.network.links[["link_id", "from", "to"]])
+    ends = pd.DataFrame(
+        results.network.links[["link_id", "from", "to", *(["period"] if results.periods else [])]]
+    )
     _write(results, path, lambda scheme: ends.join(scheme.links))
 
 

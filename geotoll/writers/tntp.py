@@ -30,6 +30,10 @@ def write_tntp(
         An equilibrium's ``links``, for the flow file and the toll column.
     """
     network = model.network
+    require(
+        not model.periods and model.demand.trip_ends is None,
+        "TNTP holds one matrix for one period. Build a model with that.",
+    )
     order, zone_count = _node_order(model)
     number = np.argsort(order) + 1
     ends = {"init_node": number[network.tail], "term_node": number[network.head]}

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import quad
 
-from geotoll.equilibrium.demand_curves import EXPONENTIAL, LINEAR, POWER, Curves
+from geotoll.equilibrium.demand_curves import EXPONENTIAL, LINEAR, LOGISTIC, POWER, Curves
 from geotoll.equilibrium.link_times import link_costs, link_integrals
 from geotoll.model.link_functions import pack_functions
 
@@ -44,7 +44,8 @@ def test_link_times_follow_their_formulas(columns, formula, flow):
 
 
 @pytest.mark.parametrize(
-    ("kind", "rate"), [(LINEAR, 2), (EXPONENTIAL, 0.1), (POWER, 0.4), (POWER, 1), (POWER, 0)]
+    ("kind", "rate"),
+    [(LINEAR, 2), (EXPONENTIAL, 0.1), (POWER, 0.4), (POWER, 1), (POWER, 0), (LOGISTIC, 0.2)],
 )
 def test_surplus_is_the_area_under_demand(kind, rate):
     curves = Curves(kind, *np.array([50.0, rate, 12.0]).reshape(3, 1, 1))

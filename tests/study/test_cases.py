@@ -61,6 +61,10 @@ nine-node marginal-cost booths 14
 nine-node min-revenue revenue 887.57
 nine-node robin-hood booths 6
 nine-node-elastic min-booths welfare 1539.284
+nine-node-capped min-booths revenue 180.23
+nine-node-capped no-queues revenue 555.73
+nine-node-distribution base travel_time 2517.91
+nine-node-distribution min-booths travel_time 2253.92
 sioux-falls-elastic base welfare 6695.77
 sioux-falls-elastic min-revenue revenue 5222.46
 sioux-falls-elastic min-max max_toll 12.00

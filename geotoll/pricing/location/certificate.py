@@ -78,9 +78,10 @@ def check_assumptions(problem: Problem, request: Request, settings: Certify) -> 
         (is_plain(model, request.tariff), "deterministic route choice and plain link tolls"),
         (len(model.classes) == 1 and problem.toll_factor[0] > 0, "one class, which pays tolls"),
         (
-            model.demand.response != "power" or model.demand.is_fixed,
+            model.demand.response in ("linear", "exponential") or model.demand.is_fixed,
             "fixed, linear or exponential demand",
         ),
+        (not model.limits.names and not model.periods, "one period and no limits on flows"),
         (not concave.any(), "convex link times (a power of at least 1)"),
         (math.isfinite(request.bounds[1]), "an upper bound on the tolls"),
         (

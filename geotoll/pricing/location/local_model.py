@@ -48,7 +48,9 @@ def local_model(flows: Flows, booths: Ints, slope: Floats | None = None) -> Loca
     curvature = response[links] + (response.T * np.maximum(steepening, 0.0)) @ response
     if slope is not None:
         slope = slope[booths]
-    elif len(problem.pce) == 1:  # The gradient then follows from the same response.
+    elif (
+        len(problem.pce) == 1 and not flows.delay.any()
+    ):  # The gradient then follows from the same response.
         unpriced = flows.pce_flow * flows.slope - toll_minutes * flows.tariff.link_tolls(
             flows.tolls
         )

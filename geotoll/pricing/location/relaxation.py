@@ -258,11 +258,8 @@ class Relaxation:
         trips = np.maximum(
             _around(best[self.elastic], low, high), 1e-6 * self.curves.volume[self.elastic, None]
         )
-        spread = (
-            np.repeat(values[self.elastic, None], trips.shape[1], axis=1)
-            for values in self.curves[1:]
-        )
-        return Curves(self.curves.kind, *spread), trips
+        rows = np.repeat(self.elastic[:, None], trips.shape[1], axis=1)
+        return self.curves.mapped(lambda values: values[rows]), trips
 
     def _above_tangents(
         self, argument: Ints, points: Floats, values: Floats, slopes: Floats

@@ -40,7 +40,7 @@ class Request:
     def __post_init__(self) -> None:
         require(
             0 <= self.bounds[0] <= self.bounds[1],
-            f"bounds are {list(self.bounds)}. Give the lowest toll, zero or more, then the highest.",
+            f"bounds are {list(self.bounds)}. Give the lowest toll (0 or more), then the highest.",
         )
         require(0 <= self.booth_cost < math.inf, "booth_cost cannot be negative.")
         require(self.max_booths is None or self.max_booths >= 0, "max_booths cannot be negative.")

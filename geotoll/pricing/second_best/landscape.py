@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from geotoll.arrays import Floats
+from geotoll.arrays import Floats, totals
 from geotoll.equilibrium.assignment import Assignment
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.sensitivity import Objective, gradient, measure
@@ -33,7 +33,7 @@ class Landscape:
     @property
     def best_levels(self) -> Floats:
         assert self.best is not None
-        return self.best.tolls[: self.size]
+        return self.best.tolls[self.request.leaders]
 
     def merit(self, flows: Flows) -> float:
         """Return the objective, signed so that more is better."""
@@ -50,12 +50,12 @@ class Landscape:
         """Return the gradient of the merit, or of another figure."""
         by_booth = gradient(self.flows(levels), of or self.request.objective, tolerance=1e-6)
         by_booth *= 1.0 if of else self._sign
-        return by_booth if self.size > 1 else by_booth.sum(keepdims=True)
+        return totals(self.request.level_of, by_booth, self.size)
 
     def flows(self, levels: Floats) -> Flows:
         """Return the equilibrium, solved from the nearest one at hand."""
         tariff, objective = self.request.tariff, self.request.objective
-        tolls = np.broadcast_to(levels, len(tariff)).astype(float)
+        tolls = levels[self.request.level_of].astype(float)
         known = [*self._recent, *([self.best] if self.best else [])]
         start = min(known, key=lambda flows: np.abs(flows.tolls - tolls).sum(), default=None)
         if start is not None and np.array_equal(start.tolls, tolls):

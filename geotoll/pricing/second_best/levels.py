@@ -71,7 +71,7 @@ def search_levels(
         try:
             first_best = None if earlier else constrained_first_best(assignment, request, deadline)
             if first_best is None or request.excess(landscape.flows(first_best).revenue):
-                known = [] if earlier is None else [earlier.tolls[: request.size]]
+                known = [] if earlier is None else [earlier.tolls[request.leaders]]
                 _search_widening(landscape, settings, known, curve)
         except OutOfTimeError:
             status = "time-limit"

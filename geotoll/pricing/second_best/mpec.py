@@ -22,7 +22,12 @@ def build_mpec(start: Flows, request: Request, slack: float) -> pyo.ConcreteMode
         (problem.functions[:, packed.KIND] == packed.POWER).all(),
         "this model needs BPR or coefficient link times.",
     )
-    require(curves.kind == demand_curves.LINEAR, "this model needs fixed or linear demand.")
+    require(
+        curves.kind == demand_curves.LINEAR
+        and not curves.is_coupled
+        and not problem.model.limits.names,
+        "this model needs fixed or linear demand, one period and no limits.",
+    )
     groups = [
         (c, int(pair))
         for c in start.classes

@@ -2,8 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import get_args
 
+import numpy as np
+
+from geotoll.arrays import Ints
 from geotoll.equilibrium.sensitivity import Objective
 from geotoll.errors import require, require_choice
 from geotoll.model.tariffs import Tariff
@@ -21,6 +25,7 @@ class Request:
     max_revenue: float = math.inf
     starts: int | None = None
     seed: int = 0
+    periods: int = 1
 
     def __post_init__(self) -> None:
         require_choice("objective", self.objective, get_args(Objective))
@@ -33,10 +38,23 @@ class Request:
         )
         require(self.starts is None or self.starts >= 1, "starts must be at least 1.")
 
+    @cached_property
+    def level_of(self) -> Ints:
+        """The level that each booth charges. A uniform charge has one for each period."""
+        if not self.uniform:
+            return np.arange(len(self.tariff))
+        period = self.tariff.booth_links * self.periods // len(self.tariff.network)
+        return np.unique(period, return_inverse=True)[1]
+
+    @cached_property
+    def leaders(self) -> Ints:
+        """A booth of each level."""
+        return np.unique(self.level_of, return_index=True)[1]
+
     @property
     def size(self) -> int:
         """The number of levels."""
-        return 1 if self.uniform else len(self.tariff)
+        return len(self.leaders)
 
     @property
     def limits_revenue(self) -> bool:

@@ -16,7 +16,7 @@ from geotoll.pricing.second_best.request import Request
 from geotoll.pricing.toll_set import request as sets
 from geotoll.pricing.toll_set.cutting import TollSet
 from geotoll.pricing.toll_set.design import design_toll_set
-from geotoll.pricing.toll_set.target import target_of
+from geotoll.pricing.toll_set.target import alike, target_of
 
 
 def is_plain(model: Model, tariff: Tariff) -> bool:
@@ -42,6 +42,10 @@ def constrained_first_best(
     ):
         return None
     if first_best_bound(assignment, request.objective) is None:
+        return None
+    if not alike(assignment.problem) and (
+        assignment.curves.is_coupled or assignment.problem.model.limits.names
+    ):
         return None
     found = design_toll_set(
         assignment, None, _set_request(request.tariff, request.bounds), deadline.part(0.5)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geotoll.arrays import Floats
+from geotoll.arrays import Floats, totals
 from geotoll.pricing.second_best.gradient import climb
 from geotoll.pricing.second_best.landscape import Landscape
 from geotoll.pricing.second_best.shortcuts import lowered
@@ -56,6 +56,7 @@ def _starts(
     """The best flat toll; the booths' present marginal costs; then random tolls."""
     random = np.random.default_rng(landscape.request.seed)
     delay = marginal_cost_tolls(landscape.assignment.base)[landscape.request.tariff.booth_links]
+    delay = delay[landscape.request.leaders]
     yield landscape.best_levels
     if count > 1:
         yield np.clip(delay, low, high)
@@ -75,13 +76,14 @@ def _escapes(
     close or open one booth; or open one, or two in a row, just enough for a trickle.
     """
     assert landscape.best is not None
-    request, idle = landscape.request, landscape.best.booth_flow.sum(axis=0) < 1e-6
+    request = landscape.request
+    idle = totals(request.level_of, landscape.best.booth_flow.sum(axis=0), request.size) < 1e-6
     closed = np.where(idle, high, landscape.best_levels)
     for booth in random.permutation(len(closed))[:most]:
         trial = closed.copy()
         trial[booth] = low[booth] if idle[booth] else high[booth]
         yield trial, 1.0
-    if not idle.any():
+    if request.uniform or not idle.any():
         return
     yield closed, 1.0
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from geotoll.arrays import Floats, Ints, totals
-from geotoll.pricing.toll_set.target import Target
+from geotoll.pricing.toll_set.target import Leeway, Target
 from geotoll.routing.routes import Routes
 from geotoll.routing.search import NegativeCycleError
 
@@ -23,7 +23,7 @@ _INEXACT = 1e-4  # An anchor that misses a condition by less than this shows the
 
 
 class Cuts(NamedTuple):
-    """Conditions ``matrix @ tolls >= least``, over all links."""
+    """Conditions ``matrix @ tolls >= least``, over all links and then the target's leeway."""
 
     matrix: sparse.csr_array
     least: Floats
@@ -50,6 +50,12 @@ class Conditions:
         self._graph = problem.toll_graph(problem.untolled)
         self._base = target.time + problem.link_minutes
         self._anchor = np.zeros(problem.link_count) if target.anchor is None else target.anchor
+        self._leeway = target.leeway or Leeway(
+            sparse.csr_array((problem.link_count, 0)),
+            [sparse.csr_array((problem.pair_count, 0))] * len(problem.pce),
+            np.zeros(0),
+            sparse.csr_array((0, 0)),
+        )
         self._classes = problem.class_order
         self._matrices = [routes.matrix(problem.link_count) for routes in target.routes]
         self._pairs = [routes.pair for routes in target.routes]
@@ -67,7 +73,8 @@ class Conditions:
 
     def broken(self, tolls: Floats, margin: float) -> Cuts:
         """Return the broken conditions that one shortest-path pass finds."""
-        if loops := list(self._loops(tolls) if (tolls < 0).any() else ()):
+        on_links = tolls[: self.target.problem.link_count]
+        if loops := list(self._loops(on_links) if (on_links < 0).any() else ()):
             return joined(loops)
         cuts = joined([part for c in self._classes for part in self._detours(c, tolls, margin)])
         return cuts.take(np.flatnonzero(cuts.shortfall(tolls, margin) > TOLERANCE))
@@ -76,8 +83,16 @@ class Conditions:
         target, problem = self.target, self.target.problem
         routes, pair, flow = target.routes[c], self._pairs[c], target.route_flow[c]
         rate = problem.toll_minutes[c]
-        link_cost = (1 - margin) * self._base[c] + rate * (tolls - margin * self._anchor)
-        cost, price = routes.sums(link_cost), (1 - margin) * target.price[c]
+        tolls, extra = np.split(tolls, [problem.link_count])
+        link_cost = (
+            (1 - margin) * self._base[c]
+            + rate * (tolls - margin * self._anchor)
+            + self._leeway.on_links @ extra
+        )
+        cost, price = (
+            routes.sums(link_cost),
+            (1 - margin) * target.price[c] + self._leeway.on_prices[c] @ extra,
+        )
         elastic, slack = ~np.isnan(price), TOLERANCE * (rate or 1.0)
         dearest = np.where(elastic, price, -routes.cheapest(-cost))
         try:
@@ -94,13 +109,9 @@ class Conditions:
         yield self._cuts(c, rows, 0.0, flow[beaten], pair[beaten])
         if elastic.any():
             cheap = np.flatnonzero(has_detour & elastic)
-            yield self._cuts(
-                c, shortest[row_of[cheap]], target.price[c, cheap], problem.volume[c, cheap], cheap
-            )
+            yield self._cuts(c, shortest[row_of[cheap]], 1.0, problem.volume[c, cheap], cheap)
             dear = np.flatnonzero(cost > price[pair] + slack)
-            yield self._cuts(
-                c, -self._matrices[c][dear], -target.price[c, pair[dear]], flow[dear], pair[dear]
-            )
+            yield self._cuts(c, -self._matrices[c][dear], -1.0, flow[dear], pair[dear])
 
     def _loops(self, tolls: Floats) -> Iterator[Cuts]:
         """No loop may pay even on empty roads, or drivers could earn money by circling."""
@@ -117,23 +128,32 @@ class Conditions:
                     loop = Routes(np.arange(2), np.array([0, len(links)]), links.astype(np.int32))
                     least = _LOOP_MARGIN - loop.sums(empty) / problem.toll_minutes[c]
                     yield Cuts(
-                        loop.matrix(len(tolls)), least, np.zeros(1), np.ones(1), np.full(1, -1)
+                        loop.matrix(len(tolls) + len(self._leeway.low)),
+                        least,
+                        np.zeros(1),
+                        np.ones(1),
+                        np.full(1, -1),
                     )
                     arc_cost[error.arcs[arc_cost[error.arcs].argmin()]] = np.inf
 
-    def _cuts(
-        self, c: int, rows: sparse.csr_array, minutes: Floats | float, flow: Floats, pair: Ints
-    ) -> Cuts:
-        """Turn 'these links cost a class at least so many minutes' into conditions on tolls."""
+    def _cuts(self, c: int, rows: sparse.csr_array, sign: float, flow: Floats, pair: Ints) -> Cuts:
+        """Turn 'these links cost at least ``sign`` times the pair's price' into conditions."""
         problem = self.target.problem
         rows.sum_duplicates()
         rows.eliminate_zeros()
         rate = problem.toll_minutes[c]
+        minutes = sign * self.target.price[c, pair] if sign else 0.0
+        extra = (rows @ self._leeway.on_links - sign * self._leeway.on_prices[c][pair]) / (
+            rate or 1.0
+        )
         least = (minutes - rows @ self._base[c]) / (rate or 1.0)
         if not rate:
             rows = sparse.csr_array(rows.shape)
         room = np.zeros(len(least)) if self.target.anchor is None else rows @ self._anchor - least
         least += np.where((room < 0) & (room > -_INEXACT), room, 0.0)
+        if extra.shape[1]:
+            extra.eliminate_zeros()
+            rows = sparse.hstack([rows, extra], format="csr")
         return Cuts(rows, least, np.maximum(room, 0.0), flow, problem.pairs.origin[pair])
 
 

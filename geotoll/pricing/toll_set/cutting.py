@@ -43,14 +43,21 @@ class TollSet:
         self._fall = self.program.add_columns(
             len(self._can_fall), 0.0, (self.centre - self.low)[self._can_fall]
         )
+        leeway = np.zeros(0) if target.leeway is None else target.leeway.low
+        self._extra = self.program.add_columns(len(leeway), leeway, np.inf)
+        self._extra_values = np.zeros(len(leeway))
+        self._columns = np.append(self.links, target.problem.link_count + np.arange(len(leeway)))
+        self._origin = np.append(self.centre, self._extra_values)
+        if target.leeway is not None:
+            self.program.add_rows(0.0, 0.0, (target.leeway.held, self._extra))
         self._conditions = Conditions(target)
-        self._codes = np.random.default_rng(0).random(self.size)
+        self._codes = np.random.default_rng(0).random(len(self._columns))
         self._known: dict[float, float] = {}
         self._cuts: list[tuple[Cuts, np.ndarray, bool]] = []
         if request.formulation == "detour-cuts":
             self._add(self._conditions.ties(), exact=True)
         if request.revenue is not None:
-            share = self.paying[None] / (self.paying.max() or 1.0)
+            share = np.append(self.paying, self._extra_values)[None] / (self.paying.max() or 1.0)
             wanted = np.array([request.revenue / (self.paying.max() or 1.0)])
             self._store(
                 Cuts(sparse.csr_array(share), wanted, 0 * wanted, wanted, np.zeros(1, int)),
@@ -86,6 +93,7 @@ class TollSet:
             values = self.program.values
             tolls = self.centre + values[self._rise]
             tolls[self._can_fall] -= values[self._fall]
+            self._extra_values = values[self._extra]
             if not check or not self.learn(tolls):
                 return np.where(np.abs(tolls) < _ZERO, 0.0, tolls)
         return None
@@ -114,7 +122,11 @@ class TollSet:
         unit = self.paying.max() or 1.0
         cap = (revenue + 1e-10 * abs(revenue) - self.paying @ self.centre) / unit + 1e-9
         row = self.program.add_rows(
-            -np.inf, cap, *self._terms(sparse.csr_array(self.paying[None] / unit))
+            -np.inf,
+            cap,
+            *self._terms(
+                sparse.csr_array(np.append(self.paying, 0 * self._extra_values)[None] / unit)
+            ),
         )
         try:
             yield
@@ -138,21 +150,23 @@ class TollSet:
         self._known.clear()
         for cuts, rows, exact in self._cuts:
             if not exact:
-                least = cuts.least + margin * cuts.room - cuts.matrix @ self.centre
+                least = cuts.least + margin * cuts.room - cuts.matrix @ self._origin
                 self.program.set_row_bounds(rows, least, np.inf)
 
     def learn(self, tolls: Floats) -> bool:
-        """Add the conditions that these tolls break, and return whether there were any."""
-        cuts = self._conditions.broken(self.on_all_links(tolls), self.margin)
+        """Add the conditions that the latest tolls break, and return whether there were any."""
+        values = np.append(self.on_all_links(tolls), self._extra_values)
+        cuts = self._conditions.broken(values, self.margin)
         if len(cuts.least) and self.request.formulation in ("multi-cut", "single-cut"):
             cuts = averaged(cuts, cuts.origin * (self.request.formulation == "multi-cut"))
-        order = np.argsort(-cuts.shortfall(self.on_all_links(tolls), self.margin), kind="stable")
+        order = np.argsort(-cuts.shortfall(values, self.margin), kind="stable")
         return bool(len(order)) and self._add(cuts.take(order), exact=False)
 
     def known(self) -> tuple[sparse.csr_array, Floats, Floats]:
         """Return the conditions so far: a matrix, and bounds on its product with the tolls."""
         matrix = sparse.vstack(
-            [sparse.csr_array((0, self.size)), *(c.matrix for c, _, _ in self._cuts)], format="csr"
+            [sparse.csr_array((0, len(self._columns))), *(c.matrix for c, _, _ in self._cuts)],
+            format="csr",
         )
         least = np.concatenate([[], *(cuts.least for cuts, _, _ in self._cuts)])
         exact = np.concatenate([[], *(np.full(len(rows), exact) for _, rows, exact in self._cuts)])
@@ -165,7 +179,7 @@ class TollSet:
 
     def _add(self, cuts: Cuts, exact: bool) -> bool:
         """Add those of the cuts that are new, the first ones first."""
-        own = cuts._replace(matrix=cuts.matrix[:, self.links])
+        own = cuts._replace(matrix=cuts.matrix[:, self._columns])
         own.matrix.sort_indices()
         empty = np.diff(own.matrix.indptr) == 0
         hopeless = empty & ((np.abs(own.least) if exact else own.least) > 100 * TOLERANCE)
@@ -195,9 +209,12 @@ class TollSet:
         return bool(fresh)
 
     def _store(self, cuts: Cuts, exact: bool) -> None:
-        least = cuts.least + self.margin * cuts.room - cuts.matrix @ self.centre
+        least = cuts.least + self.margin * cuts.room - cuts.matrix @ self._origin
         rows = self.program.add_rows(least, least if exact else np.inf, *self._terms(cuts.matrix))
         self._cuts.append((cuts, rows, exact))
 
     def _terms(self, matrix: sparse.csr_array) -> list[tuple[sparse.csr_array, np.ndarray]]:
-        return [(matrix, self._rise), (-matrix[:, self._can_fall], self._fall)]
+        return [
+            (matrix, np.append(self._rise, self._extra)),
+            (-matrix[:, self._can_fall], self._fall),
+        ]

@@ -34,6 +34,10 @@ def design_toll_set(
         request.goal != "marginal-cost" or aim is None,
         "marginal-cost tolls aim at the system optimum. Remove target, or change the objective.",
     )
+    require(
+        request.constraint_costs != "tolled" or alike(assignment.problem),
+        "tolls can replace queuing delay only if all classes weigh them alike. Keep the constraint costs.",
+    )
     assignment = assignment.with_optimum() if aim is None else assignment
     tariff = LinkTariff(assignment.problem.model.network, request.links)
     empty = Outcome(assignment, tariff, np.zeros(len(tariff)), "infeasible")
@@ -58,20 +62,23 @@ def design_toll_set(
         bound=choice.bound,
         notes=tuple(notes),
         aim=reached,
+        limited=request.constraint_costs != "tolled",
     )
 
 
-def build_target(assignment: Assignment, aim: Aim, deadline: Deadline, notes: list[str]) -> Target:
+def build_target(
+    assignment: Assignment, aim: Aim, request: Request, deadline: Deadline, notes: list[str]
+) -> Target:
     """Return the aim as route flows that drivers could be brought to choose."""
     if aim is None:
         optimum = assignment.optimum
         if alike(assignment.problem):
-            return target_of(optimum, marginal_cost_tolls(optimum))
+            return target_of(optimum, marginal_cost_tolls(optimum), request.constraint_costs)
         return reallocate(optimum, optimum.pce_flow, False, deadline)
     if isinstance(aim, Flows):
         by_link = assignment.problem.toll_graph(aim.tariff).by_link
         if by_link is not None and np.all(aim.tariff.multipliers == 1):
-            return target_of(aim, by_link @ aim.tolls)
+            return target_of(aim, by_link @ aim.tolls, request.constraint_costs)
         # Link tolls may sort the classes differently from a charge that depends on the route.
         return reallocate(aim, aim.pce_flow, True, deadline)
     target = reallocate(assignment.base, aim, True, deadline)
@@ -109,9 +116,9 @@ def _choose(
     problem = assignment.problem
     if request.goal == "marginal-cost" and (alike(problem) or assignment.route_set is not None):
         return _marginal_cost(assignment.optimum, request, notes)
-    if aim is None and not alike(problem):
+    if aim is None and not alike(problem) and not problem.model.limits.names:
         refuse_if_bypassed(assignment.optimum, request)
-    target = build_target(assignment, aim, deadline, notes)
+    target = build_target(assignment, aim, request, deadline, notes)
     with task("Choosing from the toll set") as report:
         if request.goal == "marginal-cost":
             # No one toll is every class's marginal cost; take the valid ones nearest to the mean.
@@ -135,6 +142,8 @@ def _choose(
 
 def _marginal_cost(optimum: Flows, request: Request, notes: list[str]) -> Choice:
     tolls = marginal_cost_tolls(optimum)
+    if request.constraint_costs == "tolled":
+        tolls = tolls + optimum.delay / optimum.problem.toll_minutes[0]
     tolls[tolls < _NO_TOLL] = 0.0
     own = tolls[request.links]
     if np.count_nonzero(tolls) > np.count_nonzero(own):

@@ -59,6 +59,8 @@ def toll_caps(toll_set: TollSet, deadline: Deadline) -> tuple[Floats, Floats] | 
     target, problem = toll_set.target, toll_set.target.problem
     low, high = np.full((2, toll_set.size), [[toll_set.low], [toll_set.high]])
     subsidies = toll_set.low < 0
+    if target.leeway is not None:
+        return None
     for link in np.flatnonzero((toll_set.paying > 0) | subsidies).tolist():
         high[link] = toll_set.extreme(link, 1.0, deadline)
         low[link] = toll_set.extreme(link, -1.0, deadline) if subsidies else low[link]
@@ -91,7 +93,9 @@ def _evident_covers(toll_set: TollSet) -> list[Bools]:
     covers = []
     for row in np.flatnonzero((least > 1e-6) | (most < -1e-6)):
         mends = matrix[[row]].toarray()[0] * (1 if least[row] > 0 else -1)
-        covers.append(mends != 0 if toll_set.low < 0 else mends > 0)
+        mends, leeway = np.split(mends, [toll_set.size])
+        if not leeway.any():
+            covers.append(mends != 0 if toll_set.low < 0 else mends > 0)
     return covers
 
 

@@ -23,6 +23,10 @@ def build_model(
     target: Target, request: Request, caps: tuple[Floats, Floats] | None
 ) -> pyo.ConcreteModel:
     """Return the model; ``caps`` are the big-M limits that the fewest booths need."""
+    require(
+        target.leeway is None,
+        "node potentials do not combine with destination choice or free constraint costs. Use the cutting planes.",
+    )
     problem = target.problem
     origins = [
         (c, int(o))

@@ -6,6 +6,7 @@ constraints this is also the repair of Hearn et al., for link flows from outside
 """
 
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from geotoll.arrays import Floats, membership, totals
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.link_times import link_costs
+from geotoll.errors import require
 from geotoll.pricing.deadline import Deadline
 from geotoll.pricing.linear import Program
 from geotoll.pricing.toll_set.target import Target, used
@@ -29,6 +31,11 @@ _EXEMPT = 1e3  # No toll moves an exempt class, so its time must outweigh all ot
 def reallocate(start: Flows, pce_flow: Floats, exact: bool, deadline: Deadline) -> Target:
     """Return the target with at most these link flows, or if ``exact`` the nearest to them."""
     problem, curves = start.problem, start.curves
+    require(
+        not curves.is_coupled and not problem.model.limits.names,
+        "with destination choice, periods or limits, a toll set needs classes that weigh tolls alike, "
+        "and the optimum or a scheme of link tolls as its target. Use second-best instead.",
+    )
     graph = problem.toll_graph(problem.untolled)
     time = link_costs(problem.functions, pce_flow, False)[0]
     rates = problem.toll_minutes
@@ -63,7 +70,7 @@ def reallocate(start: Flows, pce_flow: Floats, exact: bool, deadline: Deadline) 
     kept, kept_flow = zip(
         *(used(problem, r, f) for r, f in zip(routes, route_flow, strict=True)), strict=True
     )
-    price = np.where(curves.rate > 0, np.minimum(price, curves.price(np.zeros_like(price))), np.nan)
+    price = np.where(curves.rate > 0, curves.asked(price), np.nan)
     loaded = sum(
         pce * r.load(f, len(time)) for pce, r, f in zip(problem.pce, kept, kept_flow, strict=True)
     )
@@ -124,7 +131,7 @@ class _Master:
                 ends = np.maximum(
                     trips[c, elastic, None] + _scale(curves, trips)[c, elastic, None] * steps, 0.0
                 )
-                own = Curves(curves.kind, *(values[c, elastic, None] for values in curves[1:]))
+                own = curves.mapped(itemgetter((c, elastic, None)))
                 worth = np.minimum(own.price((ends[:, 1:] + ends[:, :-1]) / 2), dearest * rates[c])
                 pieces = program.add_columns(
                     worth.size, 0.0, np.diff(ends).ravel(), -weight * worth.ravel()

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 from geotoll.arrays import Bools, Ints
 from geotoll.errors import require, require_choice
+from geotoll.pricing.toll_set.target import ConstraintCosts
 
 Goal = Literal["marginal-cost", "min-revenue", "min-max", "min-booths", "target-revenue"]
 Formulation = Literal["detour-cuts", "multi-cut", "single-cut", "potentials"]
@@ -28,10 +29,12 @@ class Request:
     formulation: Formulation = "detour-cuts"
     epsilon: float | None = None
     penalty: float | None = None
+    constraint_costs: ConstraintCosts = "kept"
     seed: int = 0
 
     def __post_init__(self) -> None:
         require_choice("objective", self.goal, get_args(Goal))
+        require_choice("constraint_costs", self.constraint_costs, get_args(ConstraintCosts))
         require_choice("formulation", self.formulation, get_args(Formulation))
         require(
             self.revenue is not None or self.goal != "target-revenue",

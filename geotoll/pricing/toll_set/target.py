@@ -3,15 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from geotoll.arrays import Floats, totals
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.problem import Problem
 from geotoll.routing.routes import Routes
 
+ConstraintCosts = Literal["kept", "free", "tolled"]
+
 _DUST = 1e-8  # of a pair's trips: less is rounding, not use
+
+
+class Leeway(NamedTuple):
+    """Variables besides the tolls, in minutes, which are zero at the anchor.
+
+    They are the limits' multipliers where those are left free, and the balancing terms of
+    destination choice.
+    """
+
+    on_links: sparse.csr_array
+    on_prices: Sequence[sparse.csr_array]  # by class
+    low: Floats
+    held: sparse.csr_array  # combinations that must stay zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +41,7 @@ class Target:
     route_flow: Sequence[Floats]
     price: Floats  # minutes that an elastic pair must cost (at least, without trips); else NaN
     anchor: Floats | None  # link tolls known to work, whatever the restrictions
+    leeway: Leeway | None = None
 
     @cached_property
     def trips(self) -> Floats:
@@ -53,21 +71,46 @@ def used(problem: Problem, routes: Routes, flow: Floats) -> tuple[Routes, Floats
     return routes.only(keep), flow[keep]
 
 
-def target_of(flows: Flows, anchor: Floats | None) -> Target:
+def target_of(flows: Flows, anchor: Floats, constraint_costs: ConstraintCosts = "kept") -> Target:
     """Return an equilibrium or optimum as a target, each class on its own routes."""
     problem, curves = flows.problem, flows.curves
     routes, route_flow = zip(
         *(used(problem, flows.routes[c], flows.route_flow[c]) for c in flows.classes), strict=True
     )
-    price = np.where(
-        curves.rate > 0, np.minimum(flows.cost, curves.price(np.zeros_like(flows.cost))), np.nan
+    price = np.where(curves.elastic, curves.asked(flows.cost), np.nan)
+    time = flows.time + flows.delay
+    if constraint_costs == "tolled":
+        time, anchor = flows.time, anchor + flows.delay / problem.toll_minutes[0]
+
+    on_prices, pinned = curves.free_terms()
+    free = np.zeros(0, np.int64)
+    if constraint_costs == "free" and len(flows.multipliers):
+        limits = problem.model.limits
+        free = np.flatnonzero(limits.matrix @ flows.pce_flow >= limits.maximum * (1 - 1e-6))
+    terms = on_prices[0].shape[1]
+    if not terms + len(free):
+        return Target(problem, time, routes, route_flow, price, anchor)
+    on_prices = [
+        sparse.hstack([own, sparse.csr_array((own.shape[0], len(free)))], format="csr")
+        for own in on_prices
+    ]
+    leeway = Leeway(
+        on_links=sparse.vstack(
+            [sparse.csr_array((terms, problem.link_count)), problem.model.limits.matrix[free]]
+        ).T.tocsr(),
+        on_prices=on_prices,
+        low=np.append(np.full(terms, -np.inf), -flows.multipliers[free]),
+        held=sparse.vstack(
+            [own[np.flatnonzero(rows)] for own, rows in zip(on_prices, pinned, strict=True)],
+            format="csr",
+        ),
     )
-    return Target(problem, flows.time, routes, route_flow, price, anchor)
+    return Target(problem, time, routes, route_flow, price, anchor, leeway)
 
 
 def alike(problem: Problem) -> bool:
-    """Whether a toll weighs the same, for each car equivalent, on all classes."""
-    weight = problem.toll_minutes / problem.pce
+    """Whether a toll is worth the same minutes to all classes."""
+    weight = problem.toll_minutes
     return bool(weight.min() > 0 and np.ptp(weight) <= 1e-12 * weight.max())
 
 
@@ -75,7 +118,7 @@ def marginal_cost_tolls(flows: Flows) -> Floats:
     """Return the money value of the delay that a toll-payer's car adds for all others."""
     problem = flows.problem
     if alike(problem):
-        return flows.pce_flow * flows.slope * problem.pce[0] / problem.toll_minutes[0]
+        return flows.pce_flow * flows.slope / problem.toll_minutes[0]
     delayed = (1 / problem.minutes_per_money) @ flows.class_flow
     paying = problem.toll_factor @ flows.class_flow
     return (

@@ -8,7 +8,7 @@ const TILES = {
 
 function tollMap(map, data) {
   const base = data.schemes[0], views = buildViews(data), unit = data.currency ? " " + data.currency : "";
-  const state = { scheme: data.schemes.at(-1), view: "flow" };
+  const state = { scheme: data.schemes.at(-1), view: "flow", period: 0 };
   const topRevenue = Math.max(1e-9, ...data.schemes.flatMap((s) => s.booths.map((b) => Math.abs(b.revenue))));
   const narrow = map.getSize().x < 640;
 
@@ -24,6 +24,9 @@ function tollMap(map, data) {
     element("h1", {}, data.title),
     data.synthetic && element("p", { className: "gt-flag" }, "Synthetic demand: not a forecast"),
     element("label", { className: "gt-scheme" }, "Scheme", chooser),
+    data.period && element("label", { className: "gt-scheme" }, "Period",
+      element("select", { id: "gt-period", onchange: (event) => show({ period: event.target.selectedIndex }) },
+        ...data.periods.map((name) => element("option", {}, name)))),
     element("div", { className: "gt-views" }, ...buttons),
     element("details", { open: !narrow }, element("summary", {}, "Figures and legend"), figures, legend,
       element("label", { className: "gt-tiles" }, tileSwitch, " Background tiles (online, from a web server)")));
@@ -74,6 +77,7 @@ function tollMap(map, data) {
     const view = views[state.view], taken = [];
     if (!view.labelBooths && (state.view !== "flow" || state.scheme.booths.length > MOST_LABELS)) return;
     state.scheme.booths.forEach((booth, rank) => {
+      if (data.period && booth.period !== data.periods[state.period]) return;
       const size = Math.max(7, (view.labelBooths ? 34 : 18) * Math.sqrt(Math.abs(booth.revenue) / topRevenue));
       const at = map.project([booth.lat, booth.lon]);
       // Larger booths come first, and a label yields to theirs.
@@ -114,7 +118,7 @@ function tollMap(map, data) {
     Object.assign(state, changes);
     map.closePopup();
     buttons.forEach((button) => button.setAttribute("aria-pressed", button.value === state.view));
-    links.show(views[state.view].strokes(state.scheme));
+    links.show(views[state.view].strokes(state.scheme).filter(({ link }) => !data.period || data.period[link] === state.period));
     showFigures();
     showAreas();
   }

@@ -1,0 +1,86 @@
+"""Limits on link flows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geotoll.arrays import Floats, membership
+from geotoll.errors import located, require
+from geotoll.model import columns
+from geotoll.model.geometry import boundary, crossings
+from geotoll.model.network import Network
+from geotoll.model.selection import Where
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A limit on a weighted sum of link flows, in car equivalents an hour.
+
+    Parameters
+    ----------
+    name
+        Its name in the results.
+    maximum
+        The most that the sum may be.
+    where
+        A selector of the links; all roads by default.
+    weight
+        A link column that weighs each link's flow, such as ``length`` or grams emitted.
+    polygon, direction
+        Count only crossings of a boundary, as for `CordonCharge`.
+    """
+
+    name: str
+    maximum: float
+    _: KW_ONLY
+    where: Where | None = None
+    weight: str | None = None
+    polygon: Any = None
+    direction: Literal["inbound", "outbound", "both"] = "inbound"
+
+    def weights(self, network: Network) -> Floats:
+        """Return each link's weight in the sum."""
+        require(
+            0 <= self.maximum < math.inf, f"its maximum is {self.maximum}. Make it zero or more."
+        )
+        links, weights = network.links, network.select(self.where).astype(float)
+        if self.weight is not None:
+            named = links.set_index("link_id", drop=False)
+            weights *= columns.numbers(named, columns.find_column(links, self.weight), default=0.0)
+        if self.polygon is not None:
+            outline = boundary(self.polygon, network.crs)
+            weights *= crossings(links.geometry, outline, self.direction)
+        require(weights.any(), "it concerns no link. Check its selector, weight and polygon.")
+        return weights
+
+
+class Limits(NamedTuple):
+    """``matrix @ flow <= maximum``. The links' own ``max_flow`` come first."""
+
+    names: Sequence[str]
+    matrix: sparse.csr_array
+    maximum: Floats
+    link_count: int
+
+
+def gather_limits(network: Network, limits: Sequence[Limit]) -> Limits:
+    """Return a network's ``max_flow`` and further limits as one system."""
+    named = network.links.set_index("link_id", drop=False)
+    with located("links"):
+        most = columns.numbers(named, "max_flow", default=np.inf, infinite=True)
+    capped = np.flatnonzero(np.isfinite(most))
+    rows = [membership(capped, len(network)).T]
+    for limit in limits:
+        with located(f"limit '{limit.name}'"):
+            rows.append(sparse.csr_array(limit.weights(network)[None]))
+    names = [
+        *(f"link {link}" for link in network.link_ids[capped]),
+        *(limit.name for limit in limits),
+    ]
+    require(len(set(names)) == len(names), "two limits have the same name. Give each its own.")
+    maximum = np.append(most[capped], [limit.maximum for limit in limits])
+    return Limits(names, sparse.vstack(rows, format="csr"), maximum, len(capped))
