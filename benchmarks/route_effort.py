@@ -17,9 +17,7 @@ def main() -> None:
     found = []
     for effort in (1, 2):
         choice = replace(model.route_choice, effort=effort)
-        other = gt.Model(
-            model.network, model.demand, model.classes, route_choice=choice, base=model.base
-        )
+        other = model.edited(route_choice=choice)
         design = gt.second_best(other, charge, objective="revenue")
         found.append((design.toll, design.equilibrium.revenue))
         print(f"effort {effort}: toll {design.toll:.4f}, revenue {design.equilibrium.revenue:,.0f}")

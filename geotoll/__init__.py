@@ -13,6 +13,7 @@ from geotoll.version import __version__ as __version__
 _PUBLIC = {
     "api.analysis": ["SelectLink"],
     "api.comparison": ["Comparison", "compare"],
+    "api.counts": ["Adjustment", "CountFit", "adjust_to_counts", "compare_counts"],
     "api.design": ["Design"],
     "api.equilibrium": ["Equilibrium"],
     "api.methods": ["solve", "system_optimum"],
@@ -36,13 +37,17 @@ _PUBLIC = {
     "model.periods": ["Period"],
     "model.route_choice": ["Deterministic", "Logit"],
     "model.value_of_time": ["Histogram", "Lognormal", "Uniform"],
+    "prepare.findings": ["check_network"],
     "pricing.location.certificate": ["Certify"],
     "pricing.second_best.genetic": ["Genetic"],
     "pricing.second_best.pattern": ["PatternSearch"],
     "readers.demand": ["read_demand"],
+    "readers.download": ["Download"],
     "readers.network": ["read_network"],
+    "readers.package": ["SavedResults", "read_results"],
     "readers.zones": ["read_zones"],
     "study.run": ["read_model", "run_study"],
+    "writers.network_file": ["write_network"],
     "writers.tntp": ["write_tntp"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
@@ -54,6 +59,10 @@ if TYPE_CHECKING:
     from geotoll.api.analysis import SelectLink as SelectLink
     from geotoll.api.comparison import Comparison as Comparison
     from geotoll.api.comparison import compare as compare
+    from geotoll.api.counts import Adjustment as Adjustment
+    from geotoll.api.counts import CountFit as CountFit
+    from geotoll.api.counts import adjust_to_counts as adjust_to_counts
+    from geotoll.api.counts import compare_counts as compare_counts
     from geotoll.api.design import Design as Design
     from geotoll.api.equilibrium import Equilibrium as Equilibrium
     from geotoll.api.methods import solve as solve
@@ -82,14 +91,19 @@ if TYPE_CHECKING:
     from geotoll.model.value_of_time import Histogram as Histogram
     from geotoll.model.value_of_time import Lognormal as Lognormal
     from geotoll.model.value_of_time import Uniform as Uniform
+    from geotoll.prepare.findings import check_network as check_network
     from geotoll.pricing.location.certificate import Certify as Certify
     from geotoll.pricing.second_best.genetic import Genetic as Genetic
     from geotoll.pricing.second_best.pattern import PatternSearch as PatternSearch
     from geotoll.readers.demand import read_demand as read_demand
+    from geotoll.readers.download import Download as Download
     from geotoll.readers.network import read_network as read_network
+    from geotoll.readers.package import SavedResults as SavedResults
+    from geotoll.readers.package import read_results as read_results
     from geotoll.readers.zones import read_zones as read_zones
     from geotoll.study.run import read_model as read_model
     from geotoll.study.run import run_study as run_study
+    from geotoll.writers.network_file import write_network as write_network
     from geotoll.writers.tntp import write_tntp as write_tntp
 
 

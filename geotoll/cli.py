@@ -94,22 +94,82 @@ def init(
     typer.echo(f"Wrote {study} and its inputs. Edit it, then: geotoll run {study}")
 
 
-@app.command()
-def check(study: StudyFile) -> None:
-    """Read and validate a study, without designing its schemes."""
-    from geotoll.study.run import load_study
+@app.command("import")
+def import_(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SOURCE", help="A network file or folder, or a study.", show_default=False
+        ),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="NET.gpkg", help="A GeoPackage, or a folder for GMNS.", show_default=False
+        ),
+    ],
+    layer: Annotated[str | None, typer.Option(help="The layer, if there are several.")] = None,
+    nodes: Annotated[Path | None, typer.Option(help="A file of nodes.")] = None,
+    crs: Annotated[
+        str | None, typer.Option(help="The coordinate system, if the file lacks it.")
+    ] = None,
+    length_unit: Annotated[str | None, typer.Option(help="km, m, mi or ft.")] = None,
+    roads: Annotated[str | None, typer.Option(help="The lowest class of OSM road to keep.")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an existing file.")
+    ] = False,
+) -> None:
+    """Write a network to inspect and edit in QGIS; it reads back as a source."""
+    from geotoll.study.run import read_any_network
     from geotoll.study.terminal import showing_progress
+    from geotoll.writers.network_file import write_network
 
     with showing_progress():
-        loaded = load_study(study)
-    model = loaded.model
-    parts = [
-        counted(len(model.network), "link"),
-        counted(len(model.trips.zone_ids), "zone") + " with trips",
-        counted(model.trips.volume.sum(), "synthetic trip" if model.synthetic else "trip"),
-        counted(len(loaded.plans), "scheme"),
-    ]
+        network = read_any_network(
+            source, layer=layer, nodes=nodes, crs=crs, length_unit=length_unit, roads=roads
+        )
+        write_network(network, out, overwrite=overwrite)
+    typer.echo(
+        f"Wrote {counted(len(network), 'link')} and {counted(len(network.node_ids), 'node')} to {out}"
+    )
+
+
+@app.command()
+def check(
+    study: Annotated[
+        Path,
+        typer.Argument(
+            metavar="STUDY.toml", help="A study, or just a network.", show_default=False
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FINDINGS.gpkg", help="Also write the findings as a layer."),
+    ] = None,
+) -> None:
+    """Validate a study, and report what is disconnected, defaulted or suspicious."""
+    from geotoll.prepare.findings import check_network
+    from geotoll.study.run import load_study, read_any_network
+    from geotoll.study.terminal import print_findings, showing_progress
+    from geotoll.writers.network_file import write_findings
+
+    with showing_progress():
+        loaded = load_study(study) if study.suffix.lower() == ".toml" else None
+        network = read_any_network(study) if loaded is None else loaded.model.network
+    parts = [counted(len(network), "link")]
+    if loaded is not None:
+        trips, kind = loaded.model.trips, "synthetic trip" if loaded.model.synthetic else "trip"
+        parts += [
+            f"{counted(len(trips.zone_ids), 'zone')} with trips",
+            counted(trips.volume.sum(), kind),
+            counted(len(loaded.plans), "scheme"),
+        ]
     typer.echo(f"{study} is valid: {', '.join(parts)}.")
+    findings = check_network(network)
+    print_findings(findings)
+    if out is not None:
+        write_findings(findings, out)
+        typer.echo(f"Wrote the findings to {out}")
 
 
 def main() -> None:

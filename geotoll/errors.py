@@ -18,13 +18,19 @@ def warn(message: str) -> str:
     return message
 
 
+def inform(message: str) -> None:
+    """Log something that the user may want to confirm, but that is no cause for concern."""
+    logger.info(message)
+
+
 @contextmanager
 def recorded() -> Iterator[list[str]]:
     """Collect the warnings of this context in a list, as well as logging them."""
     messages: list[str] = []
 
     def record(entry: logging.LogRecord) -> bool:
-        messages.append(entry.getMessage())
+        if entry.levelno >= logging.WARNING:
+            messages.append(entry.getMessage())
         return True
 
     logger.addFilter(record)
@@ -35,9 +41,9 @@ def recorded() -> Iterator[list[str]]:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
+def silenced(really: bool = True) -> Iterator[None]:
     """Log no warnings inside this context."""
-    was, logger.disabled = logger.disabled, True
+    was, logger.disabled = logger.disabled, logger.disabled or really
     try:
         yield
     finally:

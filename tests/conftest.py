@@ -9,6 +9,11 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.fixture(autouse=True)
+def own_cache(monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("GEOTOLL_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
 def need(present, reason):
     """Skip without something optional, unless this is CI, which must have everything."""
     if not present:

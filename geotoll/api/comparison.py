@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geotoll.api.counts import Adjustment, compare_counts
 from geotoll.api.design import Design
 from geotoll.api.equilibrium import Equilibrium, result_tables
 from geotoll.api.methods import evaluate, unconverged_note
@@ -41,6 +42,8 @@ class Comparison:
         The equilibrium under today's charges.
     schemes
         The designs by name.
+    count_fit
+        How the base fits the study's traffic counts, or None.
     warnings
         Everything that was assumed, left out or not achieved.
     """
@@ -52,9 +55,12 @@ class Comparison:
         title: str,
         notes: Sequence[str] = (),
         study: str = "",
+        counts: pd.DataFrame | None = None,
+        adjustment: Adjustment | None = None,
     ) -> None:
         self.base, self.schemes, self.title = base, dict(schemes), title
-        self._study = study
+        self._study, self._adjustment = study, adjustment
+        self.count_fit = None if counts is None else compare_counts(base, counts)
         model = base.model
         solved = {
             "The base": base,
@@ -107,7 +113,15 @@ class Comparison:
     def _tables(self) -> ResultTables:
         schemes = {BASE: scheme_tables(self.base._flows, self.base.summary)}
         schemes |= {name: design._tables() for name, design in self.schemes.items()}
-        return result_tables(self.base.model, self.title, schemes, list(self.warnings), self._study)
+        tables = result_tables(
+            self.base.model, self.title, schemes, list(self.warnings), self._study
+        )
+        if self.count_fit is None:
+            return tables
+        fits = {"all": self.count_fit.summary} | (
+            self._adjustment.summary if self._adjustment else {}
+        )
+        return replace(tables, counts=self.count_fit.table, count_fits=fits)
 
     def __repr__(self) -> str:
         return f"<Comparison: {', '.join([BASE, *self.schemes])}>"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geotoll.api import analysis, tables
 from geotoll.api.analysis import SelectLink, Skim
+from geotoll.api.assumptions import assumptions
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.sensitivity import Objective, gradient
 from geotoll.errors import require, require_choice
@@ -152,6 +153,7 @@ def result_tables(
         synthetic=model.synthetic,
         warnings=warnings,
         schemes=schemes,
+        assumptions=assumptions(model),
         study=study,
         periods=[period.name for period in model.periods],
     )

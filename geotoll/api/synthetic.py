@@ -12,6 +12,7 @@ from geotoll.equilibrium.problem import Problem
 from geotoll.errors import InputError, require, silenced
 from geotoll.model.model import Model
 from geotoll.model.network import Network
+from geotoll.model.size_limits import check_size
 from geotoll.prepare.gravity import fit_gravity, zone_masses
 from geotoll.progress import task
 
@@ -44,6 +45,7 @@ def gravity(network: Network, *, trips: float, mean_minutes: float) -> pd.DataFr
     require(
         len(mass) > 1, "a gravity model needs two zones with people and roads. Check the zones."
     )
+    check_size("pairs", len(mass) ** 2)
     origin, destination = np.nonzero(~np.eye(len(mass), dtype=bool))
     table = pd.DataFrame(
         {"origin": zone_ids[origin], "destination": zone_ids[destination], "trips": 1.0}

@@ -28,7 +28,7 @@ Target: TypeAlias = Design | Equilibrium | pd.DataFrame | None
 BOOTH_SECONDS = 300.0
 """The default time limit of a search for the fewest booths, which may otherwise never end."""
 
-FINE_CLASSES = (16, 256)
+FINE_CLASSES = (16, 96)
 """The fewest and most classes that stand in for a continuous value of time."""
 
 _CLASS_PAIRS = 16_000  # Within that range, as many classes as keep the programs this small.

@@ -14,6 +14,7 @@ from geotoll.model.model import Model
 from geotoll.model.tariffs import Tariff, no_tariff
 from geotoll.routing.graph import road_graph
 from geotoll.routing.search import Pairs, Search
+from geotoll.routing.turns import with_turns
 
 
 class Problem:
@@ -41,7 +42,8 @@ class Problem:
 
         inner = trips.zone_nodes[trips.origin] == trips.zone_nodes[trips.destination]
         self.pairs = Pairs(trips.origin, trips.destination, inner)
-        self.roads = road_graph(network.tail, network.head, network.through, trips.zone_nodes)
+        roads = road_graph(network.tail, network.head, network.through, trips.zone_nodes)
+        self.roads = with_turns(roads, network.banned_rows, network.turn_links)
         self._toll_graphs: WeakKeyDictionary[Tariff, TollGraph] = WeakKeyDictionary()
         self.search = Search(self.roads, self.pairs)
 

@@ -24,12 +24,15 @@ class TollGraph:
         self._problem, self._booth_count, self.cap = problem, len(tariff), tariff.cap
         self.toll_factor = problem.toll_factor * tariff.multipliers
         self.toll_minutes = self.toll_factor * problem.minutes_per_money
-        self.graph: Graph = (
-            problem.roads.expanded(tariff.next_state) if tariff.has_states else problem.roads
-        )
-        self._booth, self._quantity = tariff.payment(
-            self.graph.state[self.graph.tail], self.graph.link
-        )
+        # A turn link is no road: it neither leaves a facility nor pays.
+        is_turn = np.append(problem.model.network.is_turn, False)
+        self.graph: Graph = problem.roads
+        if tariff.has_states:
+            self.graph = self.graph.expanded(
+                lambda state, link: np.where(is_turn[link], state, tariff.next_state(state, link))
+            )
+        booth, self._quantity = tariff.payment(self.graph.state[self.graph.tail], self.graph.link)
+        self._booth = np.where(is_turn[self.graph.link], FREE, booth)
 
         # Where a link pays the same on every route, routes need not be traced through the graph.
         self.by_link: sparse.csr_array | None = None

@@ -116,3 +116,28 @@ def typed(column: pd.Series) -> pd.Series:
     ).any():
         return column
     return values
+
+
+def fresh_ids(taken: pd.Series, count: int, prefix: str) -> pd.Index:
+    """Return unused ids of the kind that the user has: negative numbers, or text."""
+    if pd.api.types.is_integer_dtype(taken.dtype):
+        return pd.Index(min(int(taken.min()), 0) - np.arange(1, count + 1))
+    while taken.str.startswith(f"{prefix} ").any():
+        prefix += "_"
+    return pd.Index([f"{prefix} {number}" for number in range(1, count + 1)])
+
+
+def keeping_integers(links: pd.DataFrame) -> pd.DataFrame:
+    """Let whole-number attributes be empty on added links without turning into floats."""
+    whole = links.select_dtypes("integer").columns.difference(["link_id", "from", "to"])
+    return links.astype(dict.fromkeys(whole, "Int64"))
+
+
+def flags(table: pd.DataFrame, name: str, *, default: bool) -> Bools:
+    """Return a column of yes or no, which GIS programs save as numbers or as words."""
+    if name in table and not pd.api.types.is_numeric_dtype(table[name]):
+        words = table[name].astype("str").str.strip().str.lower()
+        table = table.assign(
+            **{name: words.replace({"true": "1", "yes": "1", "false": "0", "no": "0"})}
+        )
+    return numbers(table, name, default=float(default)) > 0

@@ -9,6 +9,7 @@ from geotoll.arrays import Bools, Floats, Ints, totals
 from geotoll.errors import counted, listing, require, warn
 from geotoll.model import clustering, columns
 from geotoll.model.geometry import metric_crs
+from geotoll.model.size_limits import check_size
 from geotoll.model.zoning import Part, Streets, check_zones, fit_zones, make_zones
 
 CONNECTOR_SPEED = 20.0
@@ -17,7 +18,7 @@ CONNECTOR_SPEED = 20.0
 
 def attach_zones(
     links: gpd.GeoDataFrame,
-    nodes: pd.DataFrame,
+    nodes: gpd.GeoDataFrame,
     zones: gpd.GeoDataFrame | None,
     count: int | None,
     split_above: float | None,
@@ -27,8 +28,8 @@ def attach_zones(
     require((zones is None) != (count is None), "give either zones or a count of zones to make.")
     require(connectors >= 1, "connectors must be at least 1.")
     require(split_above is None or split_above > 0, "split_above must be positive.")
+    check_size("zones", len(zones) if zones is not None else count or 0)
     metres = metric_crs(links)
-    nodes = _with_points(nodes, links)
     usable, weights = _street_nodes(links, nodes)
     require(usable.any(), "every node is on a motorway or a ramp. Keep some ordinary roads too.")
     street_nodes = nodes[usable]
@@ -38,6 +39,7 @@ def attach_zones(
         parts = make_zones(streets, count or 0)
     else:
         parts = fit_zones(check_zones(zones).to_crs(metres), streets, split_above)
+    check_size("zones", len(parts))
     joined = [_joints(part, streets, connectors) for part in parts]
     require(
         any(len(members) for _, members in joined),
@@ -46,7 +48,7 @@ def attach_zones(
     )
 
     table = pd.DataFrame([part[:6] for part in parts], columns=Part._fields[:6])
-    table["node_id"] = _fresh_ids(nodes["node_id"], len(parts), "zone")
+    table["node_id"] = columns.fresh_ids(nodes["node_id"], len(parts), "zone")
     table["street_km"] = [streets.weights[part.members].sum() for part in parts]
     table["connectors"] = [len(members) for _, members in joined]
     shapes = gpd.GeoSeries([part.geometry for part in parts], crs=metres).to_crs(links.crs)
@@ -59,24 +61,13 @@ def attach_zones(
     street_of = np.concatenate([members for _, members in joined])
     length = np.linalg.norm(centres[zone_of] - streets.points[street_of], axis=1) / 1000
     added = _connectors(centroids.iloc[zone_of], street_nodes.iloc[street_of], length)
-    added["link_id"] = _fresh_ids(links["link_id"], len(added), "connector")
+    added["link_id"] = columns.fresh_ids(links["link_id"], len(added), "connector")
     return (
-        pd.concat([_keeping_integers(links), added], ignore_index=True),
+        pd.concat([columns.keeping_integers(links), added], ignore_index=True),
         pd.concat([nodes, centroids], ignore_index=True),
         gpd.GeoDataFrame(table, geometry=shapes),
         _roadless_notes(table) + _coverage_notes(table),
     )
-
-
-def _with_points(nodes: pd.DataFrame, links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    if isinstance(nodes, gpd.GeoDataFrame):
-        return nodes.to_crs(links.crs)
-    lines = links.geometry.to_numpy()
-    ends = np.concatenate([shapely.get_point(lines, 0), shapely.get_point(lines, -1)])
-    points = pd.Series(ends, index=pd.concat([links["from"], links["to"]]))
-    points = points[~points.index.duplicated()]
-    linked = nodes[nodes["node_id"].isin(points.index)]
-    return gpd.GeoDataFrame(linked, geometry=points[linked["node_id"]].to_numpy(), crs=links.crs)
 
 
 def _street_nodes(links: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> tuple[Bools, Floats]:
@@ -123,21 +114,6 @@ def _connectors(
         "connector": True,
     }
     return gpd.GeoDataFrame(table, geometry=shapely.linestrings(points), crs=centroids.crs)
-
-
-def _fresh_ids(taken: pd.Series, count: int, prefix: str) -> pd.Index:
-    """Return unused ids of the kind that the user has: negative numbers, or text."""
-    if pd.api.types.is_integer_dtype(taken.dtype):
-        return pd.Index(min(int(taken.min()), 0) - np.arange(1, count + 1))
-    while taken.str.startswith(f"{prefix} ").any():
-        prefix += "_"
-    return pd.Index([f"{prefix} {number}" for number in range(1, count + 1)])
-
-
-def _keeping_integers(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Let whole-number attributes be empty on connectors without turning into floats."""
-    whole = links.select_dtypes("integer").columns.difference(["link_id", "from", "to"])
-    return links.astype(dict.fromkeys(whole, "Int64"))
 
 
 def _roadless_notes(zones: pd.DataFrame) -> list[str]:

@@ -64,6 +64,13 @@ class Model:
         periods: Sequence[Period] = (),
         currency: str = "",
     ) -> None:
+        self._given: dict[str, Any] = {
+            "network": network,
+            "demand": demand,
+            "classes": classes,
+            "route_choice": route_choice,
+        }
+        self._given |= {"base": base, "limits": limits, "periods": periods, "currency": currency}
         self.periods = tuple(periods)
         self.demand = demand if isinstance(demand, Demand) else Demand(demand)
         self.classes = tuple(classes or [VehicleClass()])
@@ -158,6 +165,10 @@ class Model:
         tariff = self.tariff(charge)
         return tariff, charge.tolls(tariff)
 
+    def edited(self, **changes: Any) -> "Model":
+        """Return the model with some of its parameters replaced, such as ``demand=table``."""
+        return Model(**(self._given | changes))
+
     def in_classes(self, count: int) -> "Model":
         """Return the model with its distribution of the value of time cut into equal classes."""
         if self.distribution is None:
@@ -170,14 +181,7 @@ class Model:
             )
             for number, value in enumerate(self.distribution.means(count).tolist(), start=1)
         ]
-        return Model(
-            self.network,
-            demand,
-            classes,
-            route_choice=self.route_choice,
-            base=self.base,
-            currency=self.currency,
-        )
+        return self.edited(demand=demand, classes=classes)
 
     def derived(self, build: Callable[["Model"], Derived]) -> Derived:
         """Return ``build(self)``, computed once: solvers keep their graphs here."""

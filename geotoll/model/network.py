@@ -1,6 +1,6 @@
 """The road network."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -15,6 +15,8 @@ from geotoll.model.connectors import attach_zones
 from geotoll.model.geometry import lengths_km
 from geotoll.model.link_functions import pack_functions
 from geotoll.model.selection import Where, select
+from geotoll.model.size_limits import check_size
+from geotoll.model.turns import ban_rows, penalty_rows, turns_from_table
 
 
 class Network:
@@ -31,6 +33,10 @@ class Network:
     zones
         ``zone_id`` and the ``node_id`` where its trips start and end; `connect` makes them.
         Without zones, demand names nodes.
+    bans
+        Sequences of link ids that no route may drive, such as the two links of a banned turn.
+    left_out
+        Roads of the source that could not be used, for `check_network` to show.
     attribution
         The credit that the data's licence asks for; every output carries it.
     notes
@@ -43,17 +49,20 @@ class Network:
         nodes: pd.DataFrame | None = None,
         *,
         zones: pd.DataFrame | None = None,
+        bans: Iterable[Sequence[Any]] = (),
+        left_out: gpd.GeoDataFrame | None = None,
         attribution: str = "",
         notes: Iterable[str] = (),
     ) -> None:
         require(len(links), "the network has no links. Give it at least one row.")
         columns.require_columns(links, "from", "to", "free_flow_time")
-        self.attribution = attribution
+        check_size("links", len(links))
+        self.attribution, self.left_out = attribution, left_out
         self.notes = tuple(notes)
         self.functions = pack_functions(links)
 
-        ends = np.concatenate([columns.ids(links, end).to_numpy(object) for end in ("from", "to")])
-        self._nodes = _node_table(nodes, columns.as_ids(ends))
+        ends = columns.as_ids(columns.ids(links, "from").append(columns.ids(links, "to")))
+        self._nodes = _node_table(nodes, ends)
         self.node_ids = pd.Index(self._nodes["node_id"])
         self.tail, self.head = columns.positions(self.node_ids, ends).reshape(2, -1)
         self.through: Bools = self._nodes["through"].to_numpy(bool, copy=True)
@@ -64,6 +73,9 @@ class Network:
         self.connector: Bools = self._links["connector"].to_numpy(bool, copy=True)
 
         self._zones = None if zones is None else self._zone_table(zones)
+        self.bans = tuple(tuple(ban) for ban in bans)
+        self.banned_rows = ban_rows(self, self.bans)
+        self.turn_links = penalty_rows(self, self._links)
 
     @property
     def links(self) -> pd.DataFrame:
@@ -79,6 +91,18 @@ class Network:
     def zones(self) -> pd.DataFrame | None:
         """A copy of the zones, or None if demand names nodes."""
         return None if self._zones is None else self._zones.copy(deep=False)
+
+    @property
+    def node_points(self) -> gpd.GeoSeries:
+        """Where the nodes are, in the links' coordinates: as given, or at the links' ends."""
+        if _is_spatial(self._nodes):
+            return self._nodes.geometry.to_crs(self.crs)
+        points, lines = np.full(len(self._nodes), None), self._links.geometry.to_numpy()
+        points[self.tail], points[self.head] = (
+            shapely.get_point(lines, 0),
+            shapely.get_point(lines, -1),
+        )
+        return gpd.GeoSeries(points, crs=self.crs, name="geometry")
 
     @property
     def crs(self) -> Any:
@@ -114,17 +138,43 @@ class Network:
             "out and name nodes in the demand.",
         )
         links, nodes, parts, notes = attach_zones(
-            self._links, self._nodes, zones, count, split_above, connectors
+            self._links,
+            gpd.GeoDataFrame(self._nodes, geometry=self.node_points),
+            zones,
+            count,
+            split_above,
+            connectors,
         )
-        return Network(
-            links, nodes, zones=parts, attribution=self.attribution, notes=[*self.notes, *notes]
-        )
+        return self.edited(links=links, nodes=nodes, zones=parts, notes=[*self.notes, *notes])
 
-    def with_links(self, links: pd.DataFrame) -> "Network":
-        """Return the network with an edited link table in place of its own."""
-        return Network(
-            links, self._nodes, zones=self._zones, attribution=self.attribution, notes=self.notes
+    def with_turns(self, turns: pd.DataFrame) -> "Network":
+        """Return the network with turn penalties and bans.
+
+        Parameters
+        ----------
+        turns
+            ``penalty`` in minutes (``inf`` bans the turn), with ``from_link`` and ``to_link``, or
+            with the nodes ``from``, ``via`` and ``to``. Each penalty becomes a link at its
+            junction, whose flow is the turn's.
+        """
+        added, bans = turns_from_table(self, turns)
+        links = (
+            pd.concat([columns.keeping_integers(self._links), added], ignore_index=True)
+            if len(added)
+            else self._links
         )
+        return self.edited(links=links, bans=[*self.bans, *bans])
+
+    def edited(self, **changes: Any) -> "Network":
+        """Return the network with some of its parameters replaced, such as ``links=table``."""
+        own = {"links": self._links, "nodes": self._nodes, "zones": self._zones, "bans": self.bans}
+        own |= {"left_out": self.left_out, "attribution": self.attribution, "notes": self.notes}
+        return Network(**(own | changes))
+
+    @property
+    def is_turn(self) -> Bools:
+        """Marks the links that stand for turn penalties."""
+        return np.isin(np.arange(len(self)), self.turn_links[:, 0])
 
     def select(self, where: Where | None) -> Bools:
         """Mark the links that match a selector. Connectors never do, and no match is an error."""
@@ -157,7 +207,7 @@ class Network:
         table["link_id"] = (
             columns.ids(links, "link_id", unique=True) if named else np.arange(1, len(links) + 1)
         )
-        table["connector"] = columns.numbers(links, "connector", default=0.0) > 0
+        table["connector"] = columns.flags(links, "connector", default=False)
         if not _is_spatial(table) and _is_spatial(self._nodes):
             xy = shapely.get_coordinates(self._nodes.geometry.to_numpy())
             lines = shapely.linestrings(np.stack([xy[self.tail], xy[self.head]], axis=1))
@@ -187,7 +237,7 @@ def _node_table(nodes: pd.DataFrame | None, link_ends: pd.Index) -> pd.DataFrame
     table = nodes.copy(deep=False)
     known = columns.ids(nodes, "node_id", unique=True)
     table["node_id"] = known
-    table["through"] = columns.numbers(nodes, "through", default=1.0) > 0
+    table["through"] = columns.flags(nodes, "through", default=True)
     if (unknown := columns.positions(known, link_ends) < 0).any():
         raise InputError(
             f"links end at nodes that the node table lacks: "

@@ -44,6 +44,7 @@ def stack_network(network: Network, periods: Sequence[Period]) -> Network:
     """Return the network once for each period."""
 
     def copies(table: pd.DataFrame, *ids: str) -> pd.DataFrame:
+        ids = tuple(key for key in ids if key in table)
         parts = [
             table.assign(
                 period=p.name, **{key: table[key].astype("str") + f"@{p.name}" for key in ids}
@@ -55,8 +56,12 @@ def stack_network(network: Network, periods: Sequence[Period]) -> Network:
     zones = network.zones
     if zones is not None:
         zones["node_id"] = zones["node_id"].astype("str") + f"@{periods[0].name}"
-    links, nodes = copies(network.links, "link_id", "from", "to"), copies(network.nodes, "node_id")
-    return Network(links, nodes, zones=zones, attribution=network.attribution, notes=network.notes)
+    links, nodes = (
+        copies(network.links, "link_id", "from", "to", "turn_from", "turn_to"),
+        copies(network.nodes, "node_id"),
+    )
+    bans = [[f"{link}@{period.name}" for link in ban] for period in periods for ban in network.bans]
+    return network.edited(links=links, nodes=nodes, zones=zones, bans=bans)
 
 
 def stack_trips(

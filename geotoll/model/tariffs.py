@@ -122,9 +122,9 @@ class EntryExitTariff(Tariff):
         self._nodes = nodes = np.unique([network.tail[facility], network.head[facility]])
         entries = entry_links(network, facility, trip_starts)
         self._entries = np.unique(network.tail[entries])
-        is_exit = np.isin(nodes, network.tail[~facility]) & network.through[nodes] | np.isin(
-            nodes, trip_ends
-        )
+        is_exit = np.isin(nodes, network.tail[~facility & ~network.is_turn]) & network.through[
+            nodes
+        ] | np.isin(nodes, trip_ends)
 
         # Each pair's revenue shows on the entry link from which its exit is nearest.
         tail, head = np.searchsorted(nodes, [network.tail[facility], network.head[facility]])
@@ -177,7 +177,7 @@ class EntryExitTariff(Tariff):
 def entry_links(network: Network, facility: Bools, trip_starts: Ints) -> Ints:
     """Return the links of a facility that a driver can reach from off it."""
     approached = np.zeros(len(network.through), dtype=bool)
-    approached[network.head[~facility]] = True
+    approached[network.head[~facility & ~network.is_turn]] = True
     approached &= network.through
     approached[trip_starts] = True
     return np.flatnonzero(facility & approached[network.tail])

@@ -8,6 +8,7 @@ from geotoll.errors import located, require
 from geotoll.model import columns
 from geotoll.model.demand import Demand
 from geotoll.model.network import Network
+from geotoll.model.size_limits import check_size
 from geotoll.model.trips import Trips, place_ids, places
 
 
@@ -34,6 +35,7 @@ def spread_trip_ends(network: Network, demand: Demand) -> tuple[pd.DataFrame, Fl
             f"The attractions add up to {received:,.6g} and were scaled to the productions' {sent:,.6g}."
         )
     ends[1] *= sent / received
+    check_size("pairs", int(np.prod(np.count_nonzero(ends, axis=1))))
     origin, destination = np.nonzero(np.outer(ends[0] > 0, ends[1] > 0))
     keep = (origin != destination) | demand.intrazonal
     origin, destination = origin[keep], destination[keep]

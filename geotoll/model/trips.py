@@ -12,6 +12,7 @@ from geotoll.model import columns
 from geotoll.model.classes import VehicleClass
 from geotoll.model.demand import Demand
 from geotoll.model.network import Network
+from geotoll.model.size_limits import check_size
 
 
 class Trips(NamedTuple):
@@ -52,6 +53,7 @@ def gather_trips(network: Network, demand: Demand, classes: Sequence[VehicleClas
     keys = {key: row.origin * len(known) + row.destination for key, row in rows.items()}
     pairs, inverse = np.unique(np.concatenate(list(keys.values())), return_inverse=True)
     require(len(pairs), "the demand has no trips. Give at least one pair a positive number.")
+    check_size("pairs", len(pairs))
     pair_of = dict(
         zip(keys, np.split(inverse, np.cumsum([len(k) for k in keys.values()])), strict=False)
     )
@@ -149,5 +151,6 @@ def places(table: pd.DataFrame, column: str, network: Network) -> tuple[Ints, In
     kind = "node" if zones is None else "zone"
     remedy = f"The network has no such {kind}; use its {kind} ids, such as {known[0]}."
     columns.refuse_rows(table, first < 0, column, remedy)
+    check_size("pairs", int((stop - first).sum()))
     picked = spans(first, stop)
     return np.repeat(np.arange(len(table)), stop - first), members[picked], share[picked]

@@ -54,10 +54,11 @@ def check_zones(zones: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     usable = zones.geom_type.isin(["Point", "Polygon", "MultiPolygon"]) & ~zones.is_empty
     columns.refuse_rows(zones, ~usable.to_numpy(), "zone_id", "Give it a polygon or a point.")
     names = pd.Series(zone_ids.astype("str"), index=zones.index)
+    has_population = "population" in zones and zones["population"].notna().any()
     table = {
         "zone_id": zone_ids.to_numpy(),
         "name": zones["name"].astype("str").fillna(names) if "name" in zones else names,
-        "population": columns.numbers(zones, "population") if "population" in zones else np.nan,
+        "population": columns.numbers(zones, "population") if has_population else np.nan,
     }
     shapes = zones.geometry.force_2d().make_valid(method="structure")
     return gpd.GeoDataFrame(table, geometry=shapes, index=zones.index)

@@ -1,6 +1,7 @@
 """From OpenStreetMap ways to a clean network."""
 
 from collections.abc import Mapping
+from itertools import groupby
 
 import geopandas as gpd
 import numpy as np
@@ -12,6 +13,7 @@ from geotoll.errors import counted, require, warn
 from geotoll.model.geometry import WGS84, distances_km
 from geotoll.model.network import Network
 from geotoll.prepare.chains import find_chains, strong_core
+from geotoll.prepare.osm_restrictions import Edges
 from geotoll.prepare.osm_tags import Road, interpret
 from geotoll.prepare.osm_ways import Ways
 from geotoll.prepare.road_defaults import STREETS, RoadClass
@@ -49,9 +51,39 @@ def network_from_ways(ways: Ways, classes: Mapping[str, RoadClass]) -> Network:
         )
 
     edges = tail[core], head[core], kind[core], edge_way[core], length[core]
-    links, nodes = _merged(ways, roads, *edges)
+    links, nodes, link_of = _merged(ways, roads, *edges)
+    bans, unused = _bans(ways, tail[core], head[core], edge_way[core], link_of)
+    if unused:
+        notes.append(
+            f"Of {counted(len(ways.restrictions), 'turn restriction')}, {unused:,} concern no turn between the roads that were kept."
+        )
     notes += _default_notes(links)
-    return Network(links, nodes, attribution=ATTRIBUTION, notes=[warn(note) for note in notes])
+    stretches = shapely.linestrings(ways.places[np.stack([tail[~core], head[~core]], axis=1)])
+    left_out = gpd.GeoDataFrame(
+        {"osm_way": ways.way_ids[edge_way[~core]]}, geometry=stretches, crs=WGS84
+    )
+    return Network(
+        links,
+        nodes,
+        bans=bans,
+        left_out=left_out,
+        attribution=ATTRIBUTION,
+        notes=[warn(note) for note in notes],
+    )
+
+
+def _bans(
+    ways: Ways, tail: Ints, head: Ints, way: Ints, link_of: Ints
+) -> tuple[list[tuple[int, ...]], int]:
+    """Return the banned sequences of link ids, and how many restrictions fit nothing."""
+    edges = Edges(ways.node_ids[tail], ways.node_ids[head], ways.way_ids[way], ways.restrictions)
+    found = [edges.banned(restriction) for restriction in ways.restrictions]
+    bans = {
+        tuple(link + 1 for link, _ in groupby(link_of[path].tolist()))
+        for paths in found
+        for path in paths or ()
+    }
+    return sorted(ban for ban in bans if len(ban) > 1), sum(paths is None for paths in found)
 
 
 def _roads(ways: Ways, classes: Mapping[str, RoadClass]) -> tuple[pd.DataFrame, Ints]:
@@ -73,9 +105,12 @@ def _roads(ways: Ways, classes: Mapping[str, RoadClass]) -> tuple[pd.DataFrame, 
 
 def _merged(
     ways: Ways, roads: pd.DataFrame, tail: Ints, head: Ints, kind: Ints, way: Ints, length: Floats
-) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame, Ints]:
     is_booth = np.isin(ways.node_ids, list(ways.booths))
-    order, start = find_chains(tail, head, kind, is_booth)
+    is_via = np.isin(
+        ways.node_ids, [r.via_node for r in ways.restrictions if r.via_node is not None]
+    )
+    order, start = find_chains(tail, head, kind, is_booth | is_via)
     first, last = order[start[:-1]], order[start[1:] - 1]
     points = np.insert(head[order], start[:-1], tail[first])
     lines = shapely.linestrings(ways.places[points], indices=owners(start + np.arange(len(start))))
@@ -96,7 +131,11 @@ def _merged(
     nodes = gpd.GeoDataFrame(
         {"node_id": ways.node_ids[used]}, geometry=shapely.points(ways.places[used]), crs=WGS84
     )
-    return gpd.GeoDataFrame(links, geometry=lines, crs=WGS84), nodes
+    return (
+        gpd.GeoDataFrame(links, geometry=lines, crs=WGS84),
+        nodes,
+        owners(start)[np.argsort(order)],
+    )
 
 
 def _junctions(ways: Ways) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotoll.arrays import Floats, Ints, offsets
+from geotoll.prepare.osm_restrictions import Restriction
 from geotoll.prepare.osm_tags import Tags
 
 
@@ -21,26 +22,29 @@ class Ways:
     node_ids: Ints
     places: Floats  # longitude and latitude of each node
     booths: Mapping[int, Tags]  # by node id
+    restrictions: Sequence[Restriction]
 
     @classmethod
-    def located(
+    def from_lists(
         cls,
         way_ids: Sequence[int],
-        tags: Sequence[Tags],
-        sizes: Sequence[int],
-        references: Ints,
-        node_ids: Ints,
-        places: Floats,
+        ways: Sequence[tuple[Sequence[int], Tags]],
+        places: Mapping[int, tuple[float, float]],
         booths: Mapping[int, Tags],
+        restrictions: Sequence[Restriction],
     ) -> "Ways":
-        """Match the ways' node references to the nodes that the data holds."""
-        node_ids, first = np.unique(node_ids, return_index=True)
+        """Match the ways, each its node ids and tags, to the nodes that the data holds."""
+        node_ids = np.array(sorted(places), dtype=np.int64)
+        references = np.array([node for nodes, _ in ways for node in nodes], dtype=np.int64)
         return cls(
             way_ids=np.array(way_ids, dtype=np.int64),
-            tags=tags,
-            start=offsets(np.array(sizes, dtype=np.int64)),
+            tags=[tags for _, tags in ways],
+            start=offsets(np.array([len(nodes) for nodes, _ in ways], dtype=np.int64)),
             nodes=pd.Index(node_ids).get_indexer(references),
             node_ids=node_ids,
-            places=places.reshape(-1, 2)[first],
+            places=np.array([places[node] for node in node_ids.tolist()], dtype=float).reshape(
+                -1, 2
+            ),
             booths=booths,
+            restrictions=restrictions,
         )

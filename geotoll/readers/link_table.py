@@ -11,12 +11,13 @@ import shapely
 
 from geotoll.errors import located, require_choice, warn
 from geotoll.model import columns
-from geotoll.model.geometry import KM_PER_UNIT
+from geotoll.model.geometry import KM_PER_UNIT, lengths_km
 from geotoll.model.network import Network
 from geotoll.readers import tntp
 from geotoll.readers.layer import with_crs
 from geotoll.readers.points import read_nodes
 from geotoll.readers.table import read_table
+from geotoll.readers.units import MINUTES_PER_UNIT, Units, check_speeds, likely_unit
 
 LINK_COLUMNS = (
     *("link_id", "from", "to", "free_flow_time", "capacity", "coefficient", "alpha", "beta"),
@@ -34,7 +35,7 @@ LINK_COLUMNS = (
 
 
 def read_link_table(
-    path: Path, *, nodes: str | Path | None, crs: Any, length_unit: str, names: Mapping[str, str]
+    path: Path, *, nodes: str | Path | None, crs: Any, units: Units, names: Mapping[str, str]
 ) -> Network:
     """Read a CSV table; ``names`` maps geotoll's column names to the file's."""
     for name in names:
@@ -52,12 +53,10 @@ def read_link_table(
             links = _with_lines(
                 links, node_table.crs if crs is None and node_table is not None else crs
             )
-        return _network(links, node_table, length_unit, [])
+        return _network(links, node_table, units, [])
 
 
-def read_tntp_network(
-    path: Path, *, nodes: str | Path | None, crs: Any, length_unit: str
-) -> Network:
+def read_tntp_network(path: Path, *, nodes: str | Path | None, crs: Any, units: Units) -> Network:
     """Read a TNTP net file."""
     links, first_through = tntp.read_net(path)
     notes = []
@@ -70,22 +69,37 @@ def read_tntp_network(
         node_table = read_nodes(nodes, crs=crs)
     with located(path):
         node_table["through"] = columns.numbers(node_table, "node_id", signed=True) >= first_through
-        return _network(links[~closed], node_table, length_unit, notes)
+        return _network(links[~closed], node_table, units, notes)
 
 
 def _network(
-    links: pd.DataFrame, nodes: pd.DataFrame | None, length_unit: str, notes: list[str]
+    links: pd.DataFrame, nodes: pd.DataFrame | None, units: Units, notes: list[str]
 ) -> Network:
-    require_choice("length_unit", length_unit, KM_PER_UNIT)
     if "length" in links:
         links["length"] = (
-            columns.numbers(links, "length", default=np.nan) * KM_PER_UNIT[length_unit]
+            columns.numbers(links, "length", default=np.nan) * KM_PER_UNIT[units.length or "km"]
+        )
+    if units.time:
+        links["free_flow_time"] = (
+            columns.numbers(links, "free_flow_time") * MINUTES_PER_UNIT[units.time]
         )
     if any(isinstance(table, gpd.GeoDataFrame) and table.crs is None for table in (links, nodes)):
         notes.append(
             warn("The coordinates are not degrees and no crs is given, so they were not used.")
         )
-    return Network(links, nodes, notes=notes)
+    network = Network(links, nodes, notes=notes)
+    if network.crs is not None:
+        unit = units.length or "km"
+        likely = likely_unit(
+            network.length / KM_PER_UNIT[unit], lengths_km(network.links.geometry), KM_PER_UNIT, 1.2
+        )
+        if likely and likely != unit:
+            notes.append(
+                warn(f"By the geometry, the lengths are in {likely}, not {unit}. Set length_unit.")
+            )
+        else:
+            check_speeds(network.length, network.links["free_flow_time"].to_numpy(float), notes)
+    return network.edited(notes=notes) if len(notes) > len(network.notes) else network
 
 
 def _with_lines(links: pd.DataFrame, crs: Any) -> gpd.GeoDataFrame:

@@ -1,70 +1,217 @@
 """One entry for every kind of network source."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from geotoll.errors import InputError, listing, located
+import geopandas as gpd
+import pandas as pd
+
+from geotoll.errors import InputError, listing, located, require
+from geotoll.model import columns as checked
 from geotoll.model.network import Network
 from geotoll.prepare.osm_network import network_from_ways
 from geotoll.prepare.road_defaults import STREETS, road_classes
 from geotoll.progress import task
+from geotoll.readers import osm_graph
+from geotoll.readers.download import Download, download_ways
+from geotoll.readers.gmns import is_gmns, read_gmns
+from geotoll.readers.layer import read_layer, with_crs
+from geotoll.readers.lines import network_from_lines
 from geotoll.readers.link_table import read_link_table, read_tntp_network
-from geotoll.readers.osm_file import is_osm_file, read_ways
-from geotoll.readers.points import is_table
+from geotoll.readers.osm_file import is_osm_file, read_osm_file
+from geotoll.readers.package import Package
+from geotoll.readers.points import is_table, read_nodes
+from geotoll.readers.saved_network import read_saved_network
+from geotoll.readers.table import read_table
 from geotoll.readers.text import existing
+from geotoll.readers.units import Units
+
+# The options that each kind of source takes, besides turns and first_through.
+_OPTIONS = {
+    "OpenStreetMap": "roads defaults",
+    "a geotoll network": "defaults",
+    "GMNS": "crs length_unit speed_unit defaults",
+    "TNTP": "nodes crs length_unit",
+    "a link table": "nodes crs length_unit time_unit columns",
+    "a line layer": "layer nodes crs length_unit speed_unit time_unit columns tolerance defaults",
+}
 
 
 def read_network(
-    source: str | Path,
+    source: Any = None,
     *,
+    place: str | None = None,
+    bbox: Sequence[float] | None = None,
+    polygon: Any = None,
+    download: Download | None = None,
+    layer: str | None = None,
     nodes: str | Path | None = None,
     crs: Any = None,
     length_unit: str | None = None,
+    speed_unit: str | None = None,
+    time_unit: str | None = None,
     columns: Mapping[str, str] | None = None,
+    tolerance: float | None = None,
+    first_through: int | None = None,
+    turns: str | Path | pd.DataFrame | None = None,
     roads: str | None = None,
     defaults: Mapping[str, Mapping[str, float]] | None = None,
 ) -> Network:
-    """Read a road network.
+    """Read a road network, or download one.
 
     Parameters
     ----------
     source
-        An OpenStreetMap file (``.pbf``, or XML plain or compressed), a CSV link table or a TNTP
-        net file.
+        OpenStreetMap (``.pbf``, XML, GraphML, Overpass JSON or an OSMnx graph); a line layer or
+        GeoDataFrame; a GMNS folder; a link table; a TNTP net file; or a network that geotoll wrote.
+    place, bbox, polygon, download
+        Instead of a source, an area to download: by name, as west, south, east and north, or as
+        a polygon; and how to download it.
+    layer
+        Which layer of a file with several.
     nodes
-        For a link table or TNTP, a file with the nodes' coordinates.
+        A file with the nodes' ids and coordinates.
     crs
         The coordinate reference system, where the files lack it.
-    length_unit
-        Of a table's lengths: ``km`` (the default), ``m``, ``mi`` or ``ft``.
+    length_unit, speed_unit, time_unit
+        ``km``, ``m``, ``mi`` or ``ft``; ``km/h``, ``mph`` or ``m/s``; ``min``, ``s`` or ``h``.
     columns
-        The table's name for each of geotoll's columns, such as ``{"from": "A"}``.
+        The file's name for each of geotoll's columns, such as ``{"from": "A"}``. ``zone_id``
+        names the column of the nodes that numbers the zones' centroids.
+    tolerance
+        Metres within which lines without node ids meet; 1 by default.
+    first_through
+        Nodes with a lower number are centroids, which routes may not pass.
+    turns
+        A table of turn penalties; see `Network.with_turns`.
     roads
         For OpenStreetMap, the lowest class of road to keep; all streets by default.
     defaults
-        For OpenStreetMap, changes to the road defaults: ``{"primary": {"speed": 50}}``.
+        Changes to the road defaults, such as ``{"primary": {"speed": 50}}``.
     """
-    path = existing(source)
-    with task(f"Reading {path.name}"):
-        if is_osm_file(path):
-            _refuse("OpenStreetMap", nodes=nodes, crs=crs, length_unit=length_unit, columns=columns)
-            classes = road_classes(roads, defaults)
-            ways = read_ways(path, {*classes, *STREETS})
-            with located(path):
-                return network_from_ways(ways, classes)
-        _refuse("a link table", roads=roads, defaults=defaults)
-        unit = length_unit or "km"
-        if path.suffix.lower() == ".tntp":
-            _refuse("TNTP", columns=columns)
-            return read_tntp_network(path, nodes=nodes, crs=crs, length_unit=unit)
-        if is_table(path):
-            return read_link_table(
-                path, nodes=nodes, crs=crs, length_unit=unit, names=columns or {}
+    require(
+        sum(choice is not None for choice in (source, place, bbox, polygon)) == 1,
+        "give exactly one of source, place, bbox and polygon.",
+    )
+    path = existing(source) if isinstance(source, str | Path) else None
+    kind = _kind(source, path)
+    options = {
+        "layer": layer,
+        "nodes": nodes,
+        "crs": crs,
+        "length_unit": length_unit,
+        "speed_unit": speed_unit,
+    }
+    options |= {
+        "time_unit": time_unit,
+        "columns": columns,
+        "tolerance": tolerance,
+        "roads": roads,
+        "defaults": defaults,
+    }
+    stray = [
+        key
+        for key, value in options.items()
+        if value is not None and key not in _OPTIONS[kind].split()
+    ]
+    require(not stray, f"{listing(stray)} does not apply to {kind}. Remove it.")
+    classes, units, names = (
+        road_classes(roads, defaults),
+        Units(length_unit, speed_unit, time_unit),
+        dict(columns or {}),
+    )
+    zone_column = names.pop("zone_id", None)
+
+    with task(f"Reading {path.name}" if path else "Reading the network"):
+        if source is None:
+            network = network_from_ways(
+                download_ways(place, bbox, polygon, {*classes, *STREETS}, download or Download()),
+                classes,
             )
-    raise InputError(f"{path}: this kind of file is not known. Use .osm.pbf, .osm, .csv or .tntp.")
+        elif kind == "a line layer":
+            lines = (
+                with_crs(source, crs)
+                if path is None
+                else read_layer(path, layer=layer, crs=crs, shape="Line")
+            )
+            require(
+                lines.crs is not None, "the lines have no coordinate reference system. Give crs."
+            )
+            points = None if nodes is None else read_nodes(nodes, crs=crs)
+            with located(path or "the lines"):
+                network = network_from_lines(
+                    lines, points, names, units, classes, 1.0 if tolerance is None else tolerance
+                )
+        elif path is None:
+            network = network_from_ways(osm_graph.ways_from_graph(source), classes)
+        elif kind == "OpenStreetMap":
+            network = _osm(path, classes)
+        elif kind == "a geotoll network":
+            network = read_saved_network(path, classes)
+        elif kind == "GMNS":
+            network = read_gmns(path, crs, units, classes)
+        elif kind == "TNTP":
+            network = read_tntp_network(path, nodes=nodes, crs=crs, units=units)
+        else:
+            network = read_link_table(path, nodes=nodes, crs=crs, units=units, names=names)
+    network = _with_centroids(network, zone_column, first_through)
+    if isinstance(turns, str | Path):
+        turns = read_table(turns, ["penalty"], ids=["from_link", "to_link", "from", "via", "to"])
+    return network if turns is None else network.with_turns(turns)
 
 
-def _refuse(kind: str, **options: object) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"{listing(given)} does not apply to {kind}. Remove it.")
+def _kind(source: Any, path: Path | None) -> str:
+    if path is None:
+        if source is None or hasattr(source, "edges"):
+            return "OpenStreetMap"
+        if isinstance(source, gpd.GeoDataFrame):
+            return "a line layer"
+        raise InputError(
+            "source must be a path, a GeoDataFrame or an OSMnx graph. Pass a link table to Network."
+        )
+    suffix = path.suffix.lower()
+    if is_osm_file(path) or suffix == ".graphml" or (suffix == ".json" and not _is_geojson(path)):
+        return "OpenStreetMap"
+    if is_gmns(path):
+        return "GMNS"
+    if suffix == ".gpkg" and Package(path).about.get("content") == "network":
+        return "a geotoll network"
+    return "TNTP" if suffix == ".tntp" else "a link table" if is_table(path) else "a line layer"
+
+
+def _is_geojson(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b'"Feature' in file.read(5000)
+
+
+def _osm(path: Path, classes: Mapping[str, Any]) -> Network:
+    if is_osm_file(path):
+        return read_osm_file(path, classes)
+    ways = (
+        osm_graph.read_graphml(path)
+        if path.suffix.lower() == ".graphml"
+        else osm_graph.read_overpass(path)
+    )
+    with located(path):
+        return network_from_ways(ways, classes)
+
+
+def _with_centroids(
+    network: Network, zone_column: str | None, first_through: int | None
+) -> Network:
+    """Close the centroids to through traffic; if a column numbers them, they are the zones."""
+    if zone_column is None and first_through is None:
+        return network
+    nodes, zones = network.nodes, network.zones
+    with located("nodes"):
+        if first_through is not None:
+            nodes["through"] &= checked.numbers(nodes, "node_id", signed=True) >= first_through
+        if zone_column is not None:
+            zone_ids = nodes[checked.find_column(nodes, zone_column)]
+            is_zone = zone_ids.notna() & (zone_ids.map(checked.label) != "0")
+            nodes["through"] &= ~is_zone
+            zones = (
+                nodes[is_zone].assign(zone_id=zone_ids).filter(["zone_id", "node_id", "geometry"])
+            )
+        return network.edited(nodes=nodes, zones=zones)

@@ -1,15 +1,26 @@
 """OpenStreetMap files: .pbf, and XML plain or compressed."""
 
-from array import array
-from collections.abc import Collection
+import bz2
+import gzip
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import osmium
 
-from geotoll.errors import InputError
-from geotoll.prepare.osm_tags import WAY_TAGS, is_booth
+from geotoll.errors import InputError, located
+from geotoll.model.network import Network
+from geotoll.model.size_limits import MOST, check_size
+from geotoll.prepare.osm_network import network_from_ways
+from geotoll.prepare.osm_restrictions import parse_restriction
+from geotoll.prepare.osm_tags import WAY_TAGS
 from geotoll.prepare.osm_ways import Ways
+from geotoll.prepare.road_defaults import STREETS, RoadClass
+
+_PACKINGS: dict[str, Any] = {".gz": gzip, ".bz2": bz2}
 
 
 def is_osm_file(path: Path) -> bool:
@@ -22,44 +33,84 @@ def is_osm_file(path: Path) -> bool:
     )
 
 
-def read_ways(path: Path, classes: Collection[str]) -> Ways:
-    """Read the ways of these highway classes, with their nodes."""
-    name = path.name.lower()
-    packing = next((ending for ending in (".gz", ".bz2") if name.endswith(ending)), "")
-    file = osmium.io.File(str(path), "pbf" if name.endswith(".pbf") else f"osm{packing}")
-    try:
-        return _read(file, classes)
-    except RuntimeError as error:
-        raise InputError(
-            f"{path}: cannot be read as OpenStreetMap data ({error}). It may be cut short; "
-            "download or export it again."
-        ) from None
+def read_osm_file(path: Path, classes: Mapping[str, RoadClass]) -> Network:
+    """Read the roads of these classes."""
+    suffix = path.suffix.lower()
+    file = osmium.io.File(
+        str(path), "pbf" if suffix == ".pbf" else f"osm{suffix}" if suffix in _PACKINGS else "osm"
+    )
+    with located(path):
+        try:
+            if suffix in _PACKINGS:
+                _check_unpacked_size(path)
+            ways = _read(file, {*classes, *STREETS})
+        except (RuntimeError, EOFError, OSError) as error:
+            raise InputError(
+                f"cannot be read as OpenStreetMap data ({error}). It may be cut short; download or export it again."
+            ) from None
+        return network_from_ways(ways, classes)
+
+
+def _check_unpacked_size(path: Path) -> None:
+    with _PACKINGS[path.suffix.lower()].open(path) as file:
+        size = 0
+        while size <= MOST["bytes when unpacked"] and (piece := file.read(1 << 24)):
+            size += len(piece)
+    check_size("bytes when unpacked", size)
 
 
 def _read(file: osmium.io.File, classes: Collection[str]) -> Ways:
-    way_ids, tags, sizes, nodes = [], [], [], array("q")
-    roads = osmium.filter.TagFilter(*(("highway", name) for name in classes))
-    way: osmium.osm.Way
-    for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(roads):  # type: ignore[assignment]
-        way_ids.append(way.id)
-        tags.append({key: value for key, value in way.tags if key in WAY_TAGS})
-        sizes.append(len(way.nodes))
-        nodes.extend([node.ref for node in way.nodes])
-
-    # A second pass, since editors and Overpass may write nodes after ways, or with negative ids.
-    wanted = np.unique(nodes)
-    points = osmium.FileProcessor(file, osmium.osm.NODE)
-    if len(wanted) and wanted[0] >= 0 and wanted[-1] < 2**36:
-        points = points.with_filter(osmium.filter.IdFilter(wanted.tolist()))
-    node_ids, places, booths = array("q"), array("d"), {}
-    node: osmium.osm.Node
-    for node in points:  # type: ignore[assignment]
-        location = node.location
-        if location.valid():
-            node_ids.append(node.id)
-            places.extend((location.lon, location.lat))
-            if len(node.tags) and is_booth(node_tags := dict(node.tags)):
-                booths[node.id] = node_tags
-    return Ways.located(
-        way_ids, tags, sizes, np.array(nodes), np.array(node_ids), np.array(places), booths
+    """Read in one pass. Osmium keeps the nodes' places, so Python sees only roads and booths."""
+    places, only = osmium.index.create_map("flex_mem"), osmium.filter.TagFilter
+    roads = only(*(("highway", name) for name in classes)).enable_for(osmium.osm.WAY)
+    points = only(("barrier", "toll_booth"), ("highway", "toll_gantry")).enable_for(osmium.osm.NODE)
+    relations = osmium.filter.KeyFilter(
+        "restriction", "restriction:motorcar", "restriction:motor_vehicle"
+    ).enable_for(osmium.osm.RELATION)
+    way_ids, ways, booths, restrictions = [], [], {}, []
+    processor = (
+        osmium.FileProcessor(file)
+        .with_locations(places)
+        .with_filter(roads)
+        .with_filter(points)
+        .with_filter(relations)
     )
+    item: Any
+    for item in processor:
+        if item.is_way():
+            way_ids.append(item.id)
+            ways.append((_references(item.nodes), _tags(item.tags)))
+        elif item.is_node():
+            booths[item.id] = dict(item.tags)
+        else:
+            restrictions.append(
+                parse_restriction(dict(item.tags), [(m.type, m.ref, m.role) for m in item.members])
+            )
+    wanted = np.unique([node for nodes, _ in ways for node in nodes]).tolist()
+    return Ways.from_lists(
+        way_ids, ways, _places(file, places, wanted), booths, list(filter(None, restrictions))
+    )
+
+
+# Osmium's iterators end by a C++ exception, which costs more than the items; so these count.
+def _references(nodes: Any) -> list[int]:
+    return [nodes[index].ref for index in range(len(nodes))]
+
+
+def _tags(tags: Any) -> dict[str, str]:
+    return {key: value for key, value in islice(tags, len(tags)) if key in WAY_TAGS}
+
+
+def _places(file: osmium.io.File, known: Any, wanted: list[int]) -> dict[int, tuple[float, float]]:
+    places = {}
+    for node_id in wanted:
+        with suppress(KeyError, TypeError):
+            place = known.get(node_id)
+            places[node_id] = place.lon, place.lat
+    # The index misses negative ids, and may miss nodes that come after the ways.
+    if missing := set(wanted) - set(places):
+        nodes: Any = osmium.FileProcessor(file, osmium.osm.NODE)
+        if min(missing) >= 0 and max(missing) < 2**36:
+            nodes = nodes.with_filter(osmium.filter.IdFilter(missing))
+        places |= {node.id: (node.lon, node.lat) for node in nodes if node.location.valid()}
+    return places

@@ -10,18 +10,18 @@ from geotoll.errors import InputError, located
 from geotoll.model import columns
 from geotoll.readers import tntp
 from geotoll.readers.layer import read_layer, with_crs
-from geotoll.readers.table import plain, read_table
+from geotoll.readers.table import is_workbook, plain, read_table
 
 _ALIASES = {
     **dict.fromkeys(["lon", "longitude", "x_coord"], "x"),
     **dict.fromkeys(["lat", "latitude", "y_coord"], "y"),
 }
-_NODE_IDS = ["node_id", "node", "id", "n"]
+_NODE_IDS = ["node_id", "node", "id", "n", "no"]
 
 
 def is_table(source: str | Path) -> bool:
     """Whether the file is a plain table and no GIS layer."""
-    return Path(source).suffix.lower() in (".csv", ".tsv", ".txt")
+    return Path(source).suffix.lower() in (".csv", ".tsv", ".txt") or is_workbook(source)
 
 
 def read_points(source: str | Path, *, crs: Any = None) -> gpd.GeoDataFrame:
@@ -38,7 +38,11 @@ def read_nodes(source: str | Path, *, crs: Any = None) -> gpd.GeoDataFrame:
         with located(source):
             nodes = _as_points(table, crs)
     else:
-        nodes = read_points(source, crs=crs) if is_table(source) else read_layer(source, crs=crs)
+        nodes = (
+            read_points(source, crs=crs)
+            if is_table(source)
+            else read_layer(source, crs=crs, shape="Point")
+        )
     present = {plain(name): name for name in nodes}
     with located(source):
         if not (found := [present[name] for name in _NODE_IDS if name in present]):

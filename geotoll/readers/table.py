@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from geotoll.errors import InputError, listing, located, require
+from geotoll.errors import InputError, listing, located, require, require_choice
 from geotoll.model.columns import refuse_rows, require_columns, typed
-from geotoll.readers.text import read_text
+from geotoll.readers.text import check_archive, existing, read_text
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 20
@@ -27,25 +27,57 @@ def read_table(
     optional: Collection[str] = (),
     ids: Collection[str] = (),
     aliases: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    labelled: bool = False,
 ) -> pd.DataFrame:
-    """Read a delimited text file.
+    """Read a delimited text file, or a sheet of a workbook.
 
     Known columns are found in any letter case, or under an alias. Those in ``ids`` stay text;
-    any other column of numbers becomes numeric.
+    any other column of numbers becomes numeric. If the table may be ``labelled`` like a matrix,
+    its first column stays text too, and need have no name.
     """
     names = {plain(name): name for name in (*required, *optional, *ids)}
     names |= {plain(alias): name for alias, name in (aliases or {}).items()}
-    text = read_text(source)
+    text = _sheet_as_text(existing(source), sheet) if is_workbook(source) else read_text(source)
     with located(source):
         rows, delimiter = _rows(text, names, required)
-        table = _tidy(rows, names)
+        table = _tidy(rows, names, labelled)
         require_columns(table, *required)
         require(len(table), "the table has a header but no rows. Add them.")
-        data = [name for name in table if name not in ids]
+        labels = {*ids, *(table.columns[:1] if labelled and not set(ids) <= set(table) else ())}
+        data = [name for name in table if name not in labels]
         _plain_numbers(table, data, delimiter)
         table[data] = table[data].apply(typed)
     table.attrs["source"] = str(source)
     return table
+
+
+def is_workbook(source: str | Path) -> bool:
+    """Whether the file is an Excel workbook."""
+    return Path(source).suffix.lower() in (".xlsx", ".xlsm")
+
+
+def _sheet_as_text(path: Path, sheet: str | None) -> str:
+    with located(path):
+        check_archive(path)
+        try:
+            workbook = pd.ExcelFile(path)
+        except ImportError:
+            raise InputError(
+                "reading Excel needs openpyxl. Install geotoll with its excel extra."
+            ) from None
+        with workbook:
+            sheets = {
+                name: pd.read_excel(workbook, name, header=None, dtype=object, na_filter=False)
+                for name in workbook.sheet_names
+            }
+        filled = [name for name, cells in sheets.items() if not cells.empty]
+        require(
+            sheet is not None or len(filled) == 1,
+            f"it has the sheets {listing(filled)}. Choose one with sheet.",
+        )
+        require_choice("sheet", sheet := sheet or filled[0], sheets)
+    return sheets[sheet].to_csv(sep="\t", header=False, index=False, lineterminator="\n")
 
 
 def plain(name: object) -> str:
@@ -63,8 +95,10 @@ def _rows(
     )
 
     def fit(choice: tuple[int, str]) -> tuple[int, int, int]:
-        cells = [cell for cell in next(csv.reader([lines[choice[0]]], delimiter=choice[1])) if cell]
-        return sum(plain(cell) in names for cell in cells), len(cells), -choice[0]
+        cells = next(csv.reader([lines[choice[0]]], delimiter=choice[1]))
+        known = sum(plain(cell) in names for cell in cells)
+        # A matrix's header has no known names, and its corner may be empty.
+        return known if known > 1 else 0, sum(map(bool, cells[1:])), -choice[0]
 
     header, delimiter = max(((n, d) for n in range(len(lines)) for d in _DELIMITERS), key=fit)
     body = io.StringIO(text.split("\n", header)[-1])
@@ -80,12 +114,14 @@ def _rows(
     return rows, delimiter
 
 
-def _tidy(rows: dict[int, list[str]], names: Mapping[str, str]) -> pd.DataFrame:
+def _tidy(rows: dict[int, list[str]], names: Mapping[str, str], labelled: bool) -> pd.DataFrame:
     """Name the columns, trim the cells, and drop empty rows and columns."""
     columns = zip_longest(*rows.values(), fillvalue="")
     cells = pd.DataFrame(dict(enumerate(columns)), index=list(rows), dtype="str")
     cells = cells.apply(lambda column: column.str.strip()).replace("", None)
     header, table = cells.iloc[0], cells.iloc[1:].dropna(how="all")
+    if labelled and pd.isna(header[0]) and not header.dropna().map(plain).isin(list(names)).any():
+        header[0] = "origins"
     for position in header.index[header.isna()]:
         if position and table[position].notna().any():
             raise InputError(

@@ -2,9 +2,11 @@
 
 import codecs
 import re
+import zipfile
 from pathlib import Path
 
 from geotoll.errors import InputError, suggestion, warn
+from geotoll.model.size_limits import check_size
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,7 +37,7 @@ def read_text(source: str | Path) -> str:
             f"{path}: cannot be read ({error.strerror}). Name a readable file."
         ) from None
     try:
-        text = data.decode(_encoding(data, path))
+        text = data.decode(encoding_of(data, path))
     except UnicodeError:
         text = "\0"
     if "\0" in text:
@@ -43,13 +45,14 @@ def read_text(source: str | Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def guess_code_page(data: bytes) -> str:
+def _guess_code_page(data: bytes) -> str:
     """Tell Greek from Western text: Greek words are whole runs of bytes above ASCII."""
     runs = [len(run) for run in re.findall(rb"[\xb6-\xfe]+", data)]
     return "cp1253" if 2 * sum(run for run in runs if run >= 3) > sum(runs) else "cp1252"
 
 
-def _encoding(data: bytes, path: Path) -> str:
+def encoding_of(data: bytes, path: Path) -> str:
+    """Return the encoding that the bytes show; warn where that takes a guess."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -59,7 +62,7 @@ def _encoding(data: bytes, path: Path) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        page = guess_code_page(data)
+        page = _guess_code_page(data)
         language = "Greek" if page == "cp1253" else "Western"
         warn(
             f"{path.name} is not UTF-8 and was read as {language} text ({page}). "
@@ -67,3 +70,14 @@ def _encoding(data: bytes, path: Path) -> str:
         )
         return page
     return "utf-8"
+
+
+def check_archive(path: Path) -> None:
+    """Refuse a zip file that is broken, or that unpacks to too much."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            check_size("bytes when unpacked", sum(entry.file_size for entry in archive.infolist()))
+    except (zipfile.BadZipFile, OSError):
+        raise InputError(
+            "the file is damaged, or is not what its name says. Save it again."
+        ) from None

@@ -30,6 +30,7 @@ class Graph:
     head: Ints
     link: Ints
     state: Ints  # of each vertex
+    place: Ints  # each vertex itself, but for a source the zone's own vertex, which it copies
     sources: Ints
     sinks: Ints
 
@@ -42,15 +43,6 @@ class Graph:
     def first_arc(self) -> Ints:
         """Where each vertex's arcs start."""
         return offsets(np.bincount(self.tail, minlength=self.size))
-
-    @cached_property
-    def place(self) -> Ints:
-        """Each vertex's own number, but for a source that of the zone's vertex which it copies."""
-        place, zone_at = np.arange(self.size), np.zeros(self.size, np.int64)
-        zone_at[self.sinks] = np.arange(len(self.sinks))
-        ends = (self.link == NO_LINK) & (self.state[self.tail] == 0)
-        place[self.sources[zone_at[self.head[ends]]]] = self.tail[ends]
-        return place
 
     def expanded(self, next_state: Callable[[Ints, Ints], Ints]) -> "Graph":
         """Return the graph whose vertices also carry the state of a machine that reads links.
@@ -75,8 +67,15 @@ class Graph:
             known = np.insert(known, place[fresh], frontier)
         tail, head, arc = np.concatenate(found, axis=1)
         tail, head = np.searchsorted(known, np.stack([tail, head]))
-        return _trimmed(
-            replace(self, tail=tail, head=head, link=self.link[arc], state=known // self.size)
+        return trimmed(
+            replace(
+                self,
+                tail=tail,
+                head=head,
+                link=self.link[arc],
+                state=known // self.size,
+                place=np.append(self.place, np.arange(self.size, len(known))),
+            )
         )
 
     def distances(self, arc_cost: Floats, starts: Ints, backwards: bool = False) -> Floats:
@@ -118,13 +117,14 @@ def road_graph(tail: Ints, head: Ints, through: Bools, zone_nodes: Ints) -> Grap
         head=np.concatenate([head[inner], head[leaving], sinks]),
         link=np.concatenate([inner, leaving, np.full(zones, NO_LINK)]),
         state=np.zeros(nodes + 2 * zones, np.int64),
+        place=np.concatenate([np.arange(nodes), zone_nodes, sinks]),
         sources=sources,
         sinks=sinks,
     )
-    return _trimmed(graph)
+    return trimmed(graph)
 
 
-def _trimmed(graph: Graph) -> Graph:
+def trimmed(graph: Graph) -> Graph:
     """Drop what lies on no path from a source to a sink, and sort the arcs."""
     keep = _reached(graph.tail, graph.head, graph.sources, graph.size)
     keep &= _reached(graph.head, graph.tail, graph.sinks, graph.size)
@@ -137,6 +137,7 @@ def _trimmed(graph: Graph) -> Graph:
         head=number[graph.head[arcs]],
         link=graph.link[arcs],
         state=graph.state[keep],
+        place=np.where(keep[graph.place], number[graph.place], number)[keep],
         sources=number[graph.sources],
         sinks=number[graph.sinks],
     )

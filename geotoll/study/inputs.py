@@ -20,6 +20,7 @@ from geotoll.model.route_choice import Deterministic, Logit
 from geotoll.model.value_of_time import Distribution, Histogram, Lognormal, Uniform
 from geotoll.progress import task
 from geotoll.readers.demand import read_demand
+from geotoll.readers.download import Download
 from geotoll.readers.layer import read_layer
 from geotoll.readers.network import read_network
 from geotoll.readers.table import read_table
@@ -43,20 +44,20 @@ def build_model(study: schema.Study, folder: Path) -> Model:
         response = _response(study.demand, folder)
         Demand(**response)  # Checked before any large file is read.
     km = KM_PER_UNIT[study.network.length_unit or "km"]
-    classes = [_vehicle_class(table, folder, km) for table in study.classes]
+    classes = [_vehicle_class(table, study.demand, folder, km) for table in study.classes]
     with located("base"):
         base = None if study.base is None else build_charge(study.base, folder, study.network)
     periods = [
         Period(p.name, read_demand(resolve(folder, p.demand)), cost=p.cost) for p in study.periods
     ]
     limits = [_limit(table, folder) for table in study.limits]
-    with located("network"):
-        network = _network(study.network, folder)
-    if study.zones is not None:
-        with located("zones"):
-            network = _with_zones(network, study.zones, folder)
+    network = build_network(study, folder)
     with located("demand"):
-        demand = Demand(_trips(study.demand, network, folder), **response)
+        # A file from which every class takes its own matrix is no shared table.
+        is_split = classes and all(
+            c.demand is None and c.given("matrix", "sheet") for c in study.classes
+        )
+        demand = Demand(None if is_split else _trips(study.demand, network, folder), **response)
     return Model(
         network,
         demand,
@@ -92,10 +93,28 @@ def _limit(table: schema.LimitTable, folder: Path) -> Limit:
     )
 
 
-def _network(table: schema.NetworkTable, folder: Path) -> Network:
-    nodes = None if table.nodes is None else resolve(folder, table.nodes)
-    options = table.given("crs", "length_unit", "columns", "roads", "defaults")
-    return read_network(resolve(folder, table.source), nodes=nodes, **options)
+def build_network(study: schema.Study, folder: Path) -> Network:
+    """Read the study's network, and connect its zones."""
+    table = study.network
+    with located("network"):
+        options: dict[str, Any] = {
+            key: resolve(folder, name)
+            for key, name in table.given("source", "nodes", "turns").items()
+        }
+        download = table.download.given("overpass", "nominatim", "deadline", "retries", "cache")
+        if isinstance(table.download.cache, str):
+            download["cache"] = resolve(folder, table.download.cache)
+        network = read_network(
+            polygon=None if table.polygon is None else read_layer(resolve(folder, table.polygon)),
+            download=Download(**download),
+            **options,
+            **table.given(
+                "place", "bbox", "layer", "crs", "length_unit", "speed_unit", "time_unit"
+            ),
+            **table.given("columns", "tolerance", "first_through", "roads", "defaults"),
+        )
+    with located("zones"):
+        return network if study.zones is None else _with_zones(network, study.zones, folder)
 
 
 def _with_zones(network: Network, table: schema.ZonesTable, folder: Path) -> Network:
@@ -122,19 +141,31 @@ def _trips(table: schema.DemandTable, network: Network, folder: Path) -> pd.Data
             "a linear response needs slopes. Choose another with gravity.",
         )
         return gravity(network, trips=table.gravity.trips, mean_minutes=table.gravity.mean_minutes)
-    return None if table.source is None else read_demand(resolve(folder, table.source))
+    return (
+        None
+        if table.source is None
+        else read_demand(resolve(folder, table.source), **table.given("matrix", "sheet"))
+    )
 
 
-def _vehicle_class(table: schema.ClassTable, folder: Path, km_per_unit: float) -> VehicleClass:
+def _vehicle_class(
+    table: schema.ClassTable, shared: schema.DemandTable, folder: Path, km_per_unit: float
+) -> VehicleClass:
     options = table.given(
         "share", "value_of_time", "pce", "toll_factor", "closed", "occupancy", "fixed"
     )
     if isinstance(table.value_of_time, dict):
         with located(f"class '{table.name}': value_of_time"):
             options["value_of_time"] = _distribution(table.value_of_time)
+    part, source = table.given("matrix", "sheet"), table.demand
+    if part and source is None:
+        require(
+            source := shared.source,
+            f"class '{table.name}' names a matrix but no file. Give it demand.",
+        )
     return VehicleClass(
         table.name,
-        demand=None if table.demand is None else read_demand(resolve(folder, table.demand)),
+        demand=None if source is None else read_demand(resolve(folder, source), **part),
         distance_cost=table.distance_cost / km_per_unit,
         **options,
     )

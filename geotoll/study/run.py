@@ -1,19 +1,27 @@
 """Checking and running a study."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from geotoll.api.comparison import Comparison, check_names, on_equal_terms
+from geotoll.api.counts import Adjustment, adjust_to_counts
 from geotoll.api.design import Design
 from geotoll.equilibrium.problem import Problem
-from geotoll.errors import located, recorded, require_choice, warn
+from geotoll.errors import counted, located, recorded, require, require_choice, silenced, warn
+from geotoll.model.link_values import link_values
 from geotoll.model.model import Model
+from geotoll.model.network import Network
 from geotoll.pricing.deadline import interruptible
 from geotoll.progress import heading, task
+from geotoll.readers.demand import read_link_values
+from geotoll.readers.network import read_network
 from geotoll.study import schema
-from geotoll.study.inputs import build_model
-from geotoll.study.parse import parse_study
+from geotoll.study.inputs import build_model, build_network
+from geotoll.study.parse import parse_study, resolve
 from geotoll.study.schemes import Plan, plan_scheme
 
 INTERRUPTED = "The run was interrupted: searches marked time-limit hold their best scheme so far."
@@ -29,6 +37,8 @@ class LoadedStudy:
     model: Model
     plans: dict[str, Plan]
     notes: list[str]
+    counts: pd.DataFrame | None
+    adjustment: Adjustment | None
 
     def run(self) -> Comparison:
         """Design every scheme, and compare them with the base."""
@@ -38,7 +48,14 @@ class LoadedStudy:
                 with located(f"scheme '{name}'"), heading(name):
                     designs[name] = plan(designs)
             notes = self.notes + ([warn(INTERRUPTED)] if interrupted.is_set() else [])
-            return Comparison(*on_equal_terms(self.model, designs), self.title, notes, self.text)
+            return Comparison(
+                *on_equal_terms(self.model, designs),
+                self.title,
+                notes,
+                self.text,
+                self.counts,
+                self.adjustment,
+            )
 
 
 def load_study(path: Path, schemes: Collection[str] | None = None) -> LoadedStudy:
@@ -48,13 +65,36 @@ def load_study(path: Path, schemes: Collection[str] | None = None) -> LoadedStud
         with located(path):
             chosen = _chosen(study, schemes)
             model = build_model(study, path.parent)
+            model, counts, adjustment = _with_counts(model, study.counts, path.parent)
             plans: dict[str, Plan] = {}
             for scheme in chosen:
                 with located(f"scheme '{scheme.name}'"):
                     plans[scheme.name] = plan_scheme(scheme, study, model, path.parent, list(plans))
             with task("Preparing routes"):
                 model.derived(Problem)
-    return LoadedStudy(path, text, study.title or path.resolve().parent.name, model, plans, notes)
+    return LoadedStudy(
+        path,
+        text,
+        study.title or path.resolve().parent.name,
+        model,
+        plans,
+        notes,
+        counts,
+        adjustment,
+    )
+
+
+def read_any_network(source: Path, **options: Any) -> Network:
+    """Read a network file, or the network and zones of a study."""
+    if source.suffix.lower() != ".toml":
+        return read_network(source, **options)
+    require(
+        all(value is None for value in options.values()),
+        "a study has its own settings for the network. Put them there.",
+    )
+    study = parse_study(source)[0]
+    with located(source):
+        return build_network(study, source.parent)
 
 
 def read_model(study: str | Path) -> Model:
@@ -65,6 +105,29 @@ def read_model(study: str | Path) -> Model:
 def run_study(study: str | Path, *, schemes: Collection[str] | None = None) -> Comparison:
     """Run a study file, or only its named schemes. Call ``write`` on the result to save it."""
     return load_study(Path(study), schemes).run()
+
+
+def _with_counts(
+    model: Model, table: schema.CountsTable | None, folder: Path
+) -> tuple[Model, pd.DataFrame | None, Adjustment | None]:
+    if table is None:
+        return model, None, None
+    with located("counts"):
+        counts = read_link_values(resolve(folder, table.source), "count")
+        link_values(model.network, counts, "count")
+        if not table.adjust:
+            return model, counts, None
+        adjustment = adjust_to_counts(model, counts, **table.given("held_out", "seed"))
+    before, after = model.trips.volume.sum(), adjustment.table["trips"].sum()
+    warn(
+        f"The demand was adjusted to {counted(len(adjustment.after.table), 'count')}: from {before:,.0f} trips to {after:,.0f}."
+    )
+    with silenced():
+        return (
+            model.edited(demand=replace(model.demand, table=adjustment.table)),
+            counts,
+            adjustment,
+        )
 
 
 def _chosen(study: schema.Study, wanted: Collection[str] | None) -> list[schema.Scheme]:

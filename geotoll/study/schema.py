@@ -19,14 +19,39 @@ class Table(BaseModel):
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
 
+class DownloadTable(Table):
+    overpass: str | None = None
+    nominatim: str | None = None
+    deadline: float | None = None
+    retries: int | None = None
+    cache: bool | str | None = None
+
+
 class NetworkTable(Table):
-    source: str
+    source: str | None = None
+    place: str | None = None
+    bbox: tuple[float, float, float, float] | None = None
+    polygon: str | None = None
+    download: DownloadTable = DownloadTable()
+    layer: str | None = None
     nodes: str | None = None
+    turns: str | None = None
     crs: str | None = None
     length_unit: Literal["km", "m", "mi", "ft"] | None = None
+    speed_unit: Literal["km/h", "mph", "m/s"] | None = None
+    time_unit: Literal["min", "s", "h"] | None = None
     columns: dict[str, str] | None = None
+    tolerance: float | None = None
+    first_through: int | None = None
     roads: str | None = None
     defaults: dict[str, dict[str, float]] | None = None
+
+
+class CountsTable(Table):
+    source: str
+    adjust: bool = False
+    held_out: float | None = None
+    seed: int | None = Field(default=None, ge=0)
 
 
 class ZonesTable(Table):
@@ -48,6 +73,8 @@ class GravityTable(Table):
 
 class DemandTable(Table):
     source: str | None = None
+    matrix: str | None = None
+    sheet: str | None = None
     gravity: GravityTable | None = None
     response: Literal["fixed", "linear", "exponential", "power", "mode", "distribution"] | None = (
         None
@@ -66,6 +93,8 @@ class ClassTable(Table):
     name: str
     share: float | None = None
     demand: str | None = None
+    matrix: str | None = None
+    sheet: str | None = None
     value_of_time: float | dict[str, Any] | None = None
     pce: float | None = None
     toll_factor: float | None = None
@@ -180,6 +209,7 @@ class Study(Table):
     zones: ZonesTable | None = None
     demand: DemandTable = DemandTable()
     classes: list[ClassTable] = []
+    counts: CountsTable | None = None
     periods: list[PeriodTable] = []
     limits: list[LimitTable] = []
     route_choice: RouteChoiceTable = RouteChoiceTable()

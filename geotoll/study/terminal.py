@@ -15,7 +15,7 @@ from rich.text import Text
 
 from geotoll.api.comparison import Comparison
 from geotoll.compiled import on_first_compilation
-from geotoll.errors import logger
+from geotoll.errors import listing, logger
 from geotoll.progress import Report, listening
 from geotoll.writers.results import BASE
 
@@ -52,20 +52,23 @@ def showing_progress() -> Iterator[None]:
 
     class Warnings(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            console.print(Text.assemble(("Warning: ", "yellow"), record.getMessage()))
+            mark = "Warning: " if record.levelno >= logging.WARNING else ""
+            console.print(Text.assemble((mark, "yellow"), record.getMessage()))
 
     def announce() -> None:
         console.print(
             "Compiling the solvers. This takes about half a minute, and only the first time."
         )
 
-    handler = Warnings()
+    handler, level = Warnings(), logger.level
+    logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
         with bars, listening(listener), on_first_compilation(announce):
             yield
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def print_comparison(comparison: Comparison) -> None:
@@ -99,6 +102,16 @@ def print_comparison(comparison: Comparison) -> None:
     console.print(
         Text("\n" + remarks + (" The demand is synthetic." if model.synthetic else ""), style="dim")
     )
+
+
+def print_findings(findings: pd.DataFrame) -> None:
+    """Print how many links have each finding, with a few of their ids."""
+    for (kind, finding), rows in findings.groupby(["kind", "finding"], sort=False):
+        link_ids = rows["link_id"].dropna()
+        examples = f" (links {listing(link_ids, 4)})" if len(link_ids) else ""
+        Console(highlight=False, soft_wrap=True).print(
+            Text(f"  {kind:<13}{len(rows):>8,}  {finding}{examples}")
+        )
 
 
 def _amounts(values: pd.Series, sign: str = "") -> list[str]:

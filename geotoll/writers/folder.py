@@ -9,6 +9,7 @@ from pathlib import Path
 from geotoll.errors import InputError, listing, require
 from geotoll.progress import task
 from geotoll.writers.geopackage import write_geopackage
+from geotoll.writers.report import write_report
 from geotoll.writers.results import ResultTables
 from geotoll.writers.summary import write_summary
 from geotoll.writers.tables import write_links, write_od
@@ -17,7 +18,11 @@ from geotoll.writers.web_map import write_map
 SUMMARY = "summary.json"
 
 _Writer = Callable[[ResultTables, Path], None]
-_ALWAYS: dict[str, _Writer] = {"links.csv": write_links, "od.csv": write_od}
+_ALWAYS: dict[str, _Writer] = {
+    "links.csv": write_links,
+    "od.csv": write_od,
+    "report.html": write_report,
+}
 _WITH_COORDINATES: dict[str, _Writer] = {"results.gpkg": write_geopackage, "map.html": write_map}
 _ALL_FILES = {*_ALWAYS, *_WITH_COORDINATES, SUMMARY}
 
@@ -27,7 +32,7 @@ def write_folder(results: ResultTables, folder: Path) -> list[Path]:
     writers = _ALWAYS | ({} if results.network.crs is None else _WITH_COORDINATES)
     names = [*writers, SUMMARY]
     check_folder(folder, names)
-    with _explained(folder), tempfile.TemporaryDirectory(prefix=".geotoll-", dir=folder) as staging:
+    with explained(folder), tempfile.TemporaryDirectory(prefix=".geotoll-", dir=folder) as staging:
         with task("Writing results") as report:
             for number, (name, write) in enumerate(writers.items()):
                 report(number / len(writers), name)
@@ -39,7 +44,7 @@ def write_folder(results: ResultTables, folder: Path) -> list[Path]:
 
 def check_folder(folder: Path, names: Collection[str] = _ALL_FILES) -> None:
     """Make the folder, and refuse one that cannot be written or whose files would be lost."""
-    with _explained(folder):
+    with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     foreign = sorted(
@@ -80,7 +85,8 @@ def _swap(staging: Path, folder: Path, names: list[str]) -> None:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into an input error that says what to do."""
     try:
         yield
     except OSError as error:

@@ -1,80 +1,93 @@
 """results.gpkg."""
 
-from collections.abc import Mapping
+import json
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
-import pyogrio
+import shapely
 
-from geotoll.version import __version__
-from geotoll.writers.results import ResultTables, booth_layer, link_layer, zone_layer
+from geotoll.readers.package import RESULTS_FORMAT
+from geotoll.writers import styles
+from geotoll.writers.package import PackageWriter
+from geotoll.writers.results import BASE, ResultTables, booth_layer, link_layer, zone_layer
+from geotoll.writers.summary import summarise
 
-FORMAT = 1
+_DESIRE_LINES = 200
 
 
 def write_geopackage(results: ResultTables, path: Path) -> None:
-    """Write each scheme's links and booths, the zones, and a table that describes the file."""
-    network = results.network
-    remarks = ["Synthetic demand." if results.synthetic else "", network.attribution]
-    description = " ".join(filter(None, remarks))
-    for name, scheme in results.schemes.items():
-        write_layer(path, f"{name}_links", link_layer(network, scheme.links), description)
-        write_layer(
-            path, f"{name}_booths", booth_layer(network, scheme.booths), description, "Point"
+    """Write each scheme's links and booths, and what the schemes share."""
+    network, schemes = results.network, results.schemes
+    description = " ".join(
+        filter(None, ["Synthetic demand." * results.synthetic, network.attribution])
+    )
+    package = PackageWriter(path, description, results.currency)
+    top_flow = max(
+        scheme.links["flow"][~network.connector].quantile(0.999) for scheme in schemes.values()
+    )
+    top_revenue = max(
+        np.abs(scheme.booths["revenue"].to_numpy()).max(initial=0.0) for scheme in schemes.values()
+    )
+    for name, scheme in schemes.items():
+        links = scheme.links.assign(change=scheme.links["flow"] - schemes[BASE].links["flow"])
+        package.add(f"{name}_links", link_layer(network, links), styles.flows(top_flow))
+        package.add(
+            f"{name}_booths",
+            booth_layer(network, scheme.booths),
+            styles.booths(top_revenue),
+            "Point",
         )
-    outlines = {
-        name: s.outline.iloc[0] for name, s in results.schemes.items() if s.outline is not None
-    }
+
+    outlines = {name: s.outline.iloc[0] for name, s in schemes.items() if s.outline is not None}
     if outlines:
         cordons = gpd.GeoDataFrame(
             {"scheme": list(outlines)}, geometry=list(outlines.values()), crs=network.crs
         )
-        write_layer(path, "cordons", cordons, description)
+        package.add("cordons", cordons, styles.cordons())
     if isinstance(zones := zone_layer(results), gpd.GeoDataFrame):
-        write_layer(path, "zones", zones, description)
-    about = {
-        "content": "results",
-        "format": str(FORMAT),
-        "version": __version__,
-        "title": results.title,
-        "currency": results.currency,
-        "demand": "synthetic" if results.synthetic else "given",
-        "attribution": network.attribution,
+        gain = f"{list(schemes)[-1]}_gain"
+        package.add("zones", zones, styles.zones(zones, gain if gain in zones else None))
+    if len(lines := _desire_lines(results)):
+        package.add("desire_lines", lines, styles.desire_lines(lines["trips"].max()))
+
+    figures = pd.DataFrame(
+        [
+            {"scheme": name} | {k: v for k, v in s.figures.items() if np.isscalar(v)}
+            for name, s in schemes.items()
+        ]
+    )
+    package.add("summary", figures)
+    package.add("study", pd.DataFrame({"text": [results.study]}))
+    package.finish(
+        "results",
+        RESULTS_FORMAT,
+        title=results.title,
+        currency=results.currency,
+        demand="synthetic" if results.synthetic else "given",
+        attribution=network.attribution,
+        summary=json.dumps(summarise(results), ensure_ascii=False),
+    )
+
+
+def _desire_lines(results: ResultTables) -> pd.DataFrame:
+    """Return the busiest pairs as straight lines, with their trips in each scheme."""
+    by_pair = {
+        name: s.od.groupby(["origin", "destination"])["trips"].sum()
+        for name, s in results.schemes.items()
     }
-    write_about(path, about)
-
-
-def write_about(path: Path, about: Mapping[str, str]) -> None:
-    """Write the table of keys and values by which geotoll knows its own files."""
-    write_layer(path, "geotoll", pd.DataFrame({"key": list(about), "value": list(about.values())}))
-
-
-def write_layer(
-    path: Path, name: str, table: pd.DataFrame, description: str = "", shape: str | None = None
-) -> None:
-    """Add a layer or a plain table to a GeoPackage."""
-    try:
-        pyogrio.write_dataframe(
-            _with_safe_names(table),
-            path,
-            layer=name,
-            driver="GPKG",
-            geometry_type=shape,
-            dataset_options={"VERSION": "1.2"},
-            layer_options={"DESCRIPTION": description},
-        )
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise OSError(str(error)) from error
-
-
-def _with_safe_names(table: pd.DataFrame) -> pd.DataFrame:
-    """Rename columns that the format reserves, or that differ from another only in case."""
-    taken, names = {"fid", "geom"}, []
-    for column in table:
-        name = str(column)
-        while name.lower() in taken:
-            name += "_"
-        taken.add(name.lower())
-        names.append(name)
-    return table.rename(columns=dict(zip(table.columns, names, strict=True)))
+    table = pd.DataFrame(
+        {"trips": by_pair.pop(BASE), **{f"{name}_trips": trips for name, trips in by_pair.items()}}
+    )
+    table = table.reset_index().query("origin != destination").nlargest(_DESIRE_LINES, "trips")
+    network, zones = results.network, results.network.zones
+    points = network.node_points.set_axis(network.node_ids.astype("str"))
+    ends = []
+    for end in ("origin", "destination"):
+        if zones is None:
+            nodes = table[end].astype("str") + "".join(f"@{name}" for name in results.periods[:1])
+        else:
+            nodes = zones.set_index("zone_id")["node_id"][table[end]].astype("str")
+        ends.append(points[nodes].to_numpy())
+    return gpd.GeoDataFrame(table, geometry=shapely.shortest_line(*ends), crs=network.crs)

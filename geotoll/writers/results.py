@@ -44,6 +44,8 @@ class ResultTables:
     assumptions: Mapping[str, Any] = field(default_factory=dict)
     study: str = ""
     periods: Sequence[str] = ()
+    counts: pd.DataFrame | None = None  # the base beside traffic counts
+    count_fits: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
 def link_layer(network: Network, results: pd.DataFrame) -> pd.DataFrame:

@@ -37,6 +37,7 @@ def summarise(results: ResultTables) -> dict[str, Any]:
                 "zones": results.zone_count,
             },
             "warnings": results.warnings,
+            **({"counts": results.count_fits} if results.count_fits else {}),
             "base": schemes.pop(BASE),
             "schemes": schemes,
         }

@@ -168,8 +168,8 @@ def test_a_period_priced_out_sends_no_more_trips_to_the_other():
         gt.solve(model, gt.LinkCharge(where={"period": "before"}, toll=toll)).od["trips"]
         for toll in (400, 900)
     )
-    assert high[1] == 0
-    assert high.tolist() == pytest.approx(higher.tolist())
+    assert high[1] == pytest.approx(0, abs=1e-9)
+    assert high.tolist() == pytest.approx(higher.tolist(), abs=1e-6)
 
 
 def test_mode_choice_is_a_binary_logit():

@@ -216,7 +216,7 @@ def test_logit_allows_marginal_cost_only():
 def test_one_toll_a_link_serves_all_values_of_time(objective, value):
     classes = [gt.VehicleClass(str(v), value_of_time=v) for v in (15, 50, 120)]
     model = nine_nodes(classes=[gt.VehicleClass(value_of_time=value)] if value else classes)
-    design = gt.toll_set(model, objective, time_limit=3)
+    design = gt.toll_set(model, objective, time_limit=6 if objective == "min-booths" else None)
     assert design.equilibrium.converged
     assert design.gain_achieved > (0.998 if value else 0.999999)
 

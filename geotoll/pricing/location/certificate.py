@@ -211,8 +211,10 @@ class Certificate:
         problem, curves = self._problem, self._optimum.curves
         pairs = np.flatnonzero((problem.volume[0] > 0) & ~problem.pairs.inner)
         trips = problem.pce[0] * curves.at(problem.free_flow_cost)[0][0, pairs]
+        # To get round a turn ban, a route may drive a link once in each state of the graph.
+        passages = np.bincount(problem.roads.link + 1, minlength=problem.link_count + 1)[1:]
         domain = Domain(
-            np.outer([0.0, trips.sum()], np.ones(problem.link_count)),
+            np.outer([0.0, trips.sum()], passages),
             np.stack([trips * (curves.rate[0, pairs] == 0), trips]),
         )
         loss = (self._optimum.welfare - aim - self._request.booth_cost * fewest) * self._minutes

@@ -22,6 +22,8 @@ def refuse_if_bypassed(flows: Flows, request: Request) -> None:
     problem, network = flows.problem, flows.problem.model.network
     free = ~network.connector & network.through[network.tail] & ~problem.model.closed.any(axis=0)
     free[request.links] = False
+    for turn in (*network.banned_rows, *network.turn_links[:, 1:].tolist()):
+        free[list(turn)] = False  # A bypass must be open whatever comes before and after it.
     if request.low < 0 or not free.any():
         return
     flow, nodes = flows.pce_flow, len(network.through)

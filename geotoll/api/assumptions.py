@@ -1,0 +1,61 @@
+"""A model's assumptions in plain words, for the report."""
+
+from geotoll.errors import counted
+from geotoll.model.classes import VehicleClass
+from geotoll.model.model import Model
+from geotoll.model.route_choice import Logit
+
+_RESPONSES = {
+    "fixed": "The number of trips does not depend on their cost.",
+    "linear": "Trips fall in a straight line as their cost rises, by each pair's slope.",
+    "exponential": "Trips change by about {sensitivity:.0%} for each {money} more that they cost.",
+    "power": "Trips change by {elasticity:g}% for each 1% more that they cost.",
+    "mode": "People choose between car and transit, with a dispersion of {dispersion:g} for each {money}.",
+    "distribution": "People choose their destination, with a dispersion of {dispersion:g} for each {money}.",
+}
+
+
+def assumptions(model: Model) -> dict[str, str]:
+    """Return each assumption by its subject."""
+    network, choice, money = model.network, model.route_choice, model.currency or "unit of money"
+    found = {
+        "Period": "Traffic is steady for an hour. Queues do not block the roads behind them, and nobody moves home or job.",
+        "Network": f"{counted(len(network), 'link')}, {counted(len(network.bans), 'turn ban')}, {counted(model.trips.volume.sum(), 'trip')} in the demand.",
+        "Demand": _RESPONSES[model.demand.response].format(money=money, **vars(model.demand)),
+        "Route choice": "Everyone takes a route that is cheapest in time and money.",
+    }
+    if isinstance(choice, Logit):
+        found["Route choice"] = (
+            f"Drivers spread over {choice.routes} routes; a route a minute dearer gets about {choice.dispersion:g} "
+            f"less in the logarithm of its share (logit, overlap: {choice.overlap})."
+        )
+    links = network.links[~network.connector]
+    shape = {
+        name: links[name].median() if name in links else usual
+        for name, usual in (("alpha", 0.15), ("beta", 4))
+    }
+    if "coefficient" not in links and "function" not in links:
+        found["Congestion"] = (
+            f"A typical link at capacity takes {shape['alpha']:.0%} longer than when empty, and its delay grows with the flow to the power {shape['beta']:g}."
+        )
+    if {"defaulted", "highway", "speed", "lanes", "capacity"} <= set(links):
+        usual = (
+            links[links["defaulted"].notna()]
+            .groupby("highway")[["speed", "lanes", "capacity"]]
+            .median()
+        )
+        found |= {
+            f"Default: {name}": f"Typically {row.speed:g} km/h, {counted(row.lanes, 'lane')} and {row.capacity:,.0f} cars an hour each way."
+            for name, row in usual.iterrows()
+        }
+    return found | {
+        f"Class: {group.name}": _describe(group, model.currency) for group in model.classes
+    }
+
+
+def _describe(group: VehicleClass, currency: str) -> str:
+    share = "" if group.share is None else f"{group.share:.0%} of the trips. "
+    return (
+        f"{share}An hour is worth {group.mean_value_of_time:.4g} {currency} on average, and a kilometre costs "
+        f"{group.distance_cost:.3g}. A vehicle counts as {counted(group.pce, 'car')} and pays {group.toll_factor:g} times the toll."
+    )

@@ -1,0 +1,141 @@
+"""Traffic counts: how well flows fit them, and a matrix adjusted to fit better."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotoll.api.equilibrium import Equilibrium
+from geotoll.api.tables import pair_table
+from geotoll.arrays import Bools, Floats, Ints, ratio
+from geotoll.equilibrium.calibration import fit_to_counts
+from geotoll.equilibrium.problem import Problem
+from geotoll.errors import located, require
+from geotoll.model import columns
+from geotoll.model.link_values import link_rows
+from geotoll.model.model import Model
+from geotoll.writers.charts import count_scatter
+
+
+@dataclass(frozen=True, eq=False)
+class CountFit:
+    """Flows beside counts.
+
+    Attributes
+    ----------
+    table
+        ``link_id``, ``count``, ``flow`` and ``geh``.
+    """
+
+    table: pd.DataFrame
+
+    @property
+    def summary(self) -> dict[str, float]:
+        """The number of counts, the RMSE (also relative to the mean), and the share with GEH < 5."""
+        rmse = float(np.sqrt(((self.table["flow"] - self.table["count"]) ** 2).mean()))
+        return {
+            "counts": len(self.table),
+            "rmse": rmse,
+            "relative_rmse": rmse / (float(self.table["count"].mean()) or np.nan),
+            "geh_under_5": float((self.table["geh"] < 5).mean()),
+        }
+
+    def plot(self) -> Any:
+        """Return a Matplotlib figure of flows against counts."""
+        return count_scatter(self.table)
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """A demand table adjusted to counts.
+
+    Attributes
+    ----------
+    table
+        ``origin``, ``destination`` and ``trips``, in place of the model's table.
+    before, after
+        The fit on the counts that were used.
+    held_out_before, held_out_after
+        The fit on the counts that were not: the honest measure. None if none was held out.
+    """
+
+    table: pd.DataFrame
+    before: CountFit
+    after: CountFit
+    held_out_before: CountFit | None
+    held_out_after: CountFit | None
+
+    @property
+    def summary(self) -> dict[str, dict[str, float]]:
+        """The four fits' figures."""
+        return {name: fit.summary for name, fit in vars(self).items() if isinstance(fit, CountFit)}
+
+
+def compare_counts(equilibrium: Equilibrium, counts: pd.DataFrame) -> CountFit:
+    """Compare flows with a table of ``count`` by ``link_id``, or by ``from`` and ``to``."""
+    rows, values = _counted(equilibrium.model, counts)
+    return _fit(equilibrium.model, rows, values, equilibrium._flows.flow)
+
+
+def adjust_to_counts(
+    model: Model, counts: pd.DataFrame, *, held_out: float = 0.2, seed: int = 0
+) -> Adjustment:
+    """Adjust a model's demand table until the base's flows are nearer the counts.
+
+    Trips are scaled overall, by origin, by destination and by pair, as little as the counts allow.
+    The fit is measured under deterministic route choice.
+
+    Parameters
+    ----------
+    model
+        Its classes share one table, which the base reproduces: fixed or pivoting demand.
+    counts
+        ``count`` in vehicles an hour, by ``link_id``, or by ``from`` and ``to``.
+    held_out
+        The part of the counts, chosen at random, to test on and not to fit.
+    seed
+        For that choice.
+    """
+    problem = model.derived(Problem)
+    require(0 <= held_out < 1, f"held_out is {held_out}. Give a fraction below 1.")
+    require(
+        (model.demand.is_fixed or problem.pivots)
+        and all(group.demand is None for group in model.classes),
+        "adjusting to counts needs one table for all classes, with fixed or pivoting demand.",
+    )
+    rows, values = _counted(model, counts)
+    tested: Bools = np.random.default_rng(seed).permutation(len(rows)) < int(held_out * len(rows))
+    before, after, factor = fit_to_counts(problem, rows[~tested], values[~tested])
+    table = (
+        pair_table(after, 0)
+        .drop(columns="class")
+        .assign(trips=model.trips.volume.sum(axis=0) * factor)
+    )
+    table.attrs = {"synthetic": model.synthetic, "source": "the adjusted demand"}
+
+    def fits(part: Bools) -> list[CountFit]:
+        return [_fit(model, rows[part], values[part], flows.flow) for flows in (before, after)]
+
+    first, second = fits(~tested)
+    unseen = fits(tested) if tested.any() else (None, None)
+    return Adjustment(table, first, second, unseen[0], unseen[1])
+
+
+def _counted(model: Model, counts: pd.DataFrame) -> tuple[Ints, Floats]:
+    with located(counts.attrs.get("source", "counts")):
+        return link_rows(model.network, counts), columns.numbers(counts, "count")
+
+
+def _fit(model: Model, rows: Ints, counts: Floats, flow: Floats) -> CountFit:
+    geh = np.sqrt(ratio(2 * (flow[rows] - counts) ** 2, flow[rows] + counts))
+    return CountFit(
+        pd.DataFrame(
+            {
+                "link_id": model.network.link_ids[rows],
+                "count": counts,
+                "flow": flow[rows],
+                "geh": geh,
+            }
+        )
+    )

@@ -1,0 +1,74 @@
+"""Times and capacities for links that lack them, from their speed, lanes and class of road."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geotoll.errors import counted, warn
+from geotoll.model import columns
+from geotoll.prepare.road_defaults import RoadClass
+
+_OTHER_NAMES = {
+    **dict.fromkeys(["freeway", "expressway", "interstate"], "motorway"),
+    **dict.fromkeys(["ramp", "on-ramp", "off-ramp"], "motorway_link"),
+    **{"highway": "trunk", "arterial": "primary", "collector": "tertiary", "local": "residential"},
+}
+_UNKNOWN = "secondary"
+
+
+def fill_from_defaults(
+    links: pd.DataFrame, classes: Mapping[str, RoadClass], notes: list[str]
+) -> pd.DataFrame:
+    """Return the links with a free-flow time and a capacity each, and say what was assumed."""
+    named = (
+        links.get("highway", pd.Series("", links.index))
+        .astype("str")
+        .str.lower()
+        .replace(_OTHER_NAMES)
+    )
+    usual = pd.DataFrame([vars(road) for road in classes.values()], index=list(classes))
+    usual = usual.loc[named.where(named.isin(list(classes)), _UNKNOWN)]
+
+    def given(name: str, least: float = -np.inf) -> np.ndarray:
+        values = columns.numbers(links, name, default=np.nan, infinite=name == "capacity")
+        return np.where(values > least, values, np.nan)
+
+    def filled(values: np.ndarray, name: str) -> np.ndarray:
+        return np.where(np.isnan(values), usual[name], values)
+
+    time, speed = given("free_flow_time"), given("speed", 0)
+    capacity, lanes, per_lane = given("capacity"), given("lanes", 0), given("lane_capacity", 0)
+    lacks_capacity = np.isnan(capacity) & np.isnan(given("coefficient"))
+    assumed = {
+        "speed": np.isnan(time) & np.isnan(speed),
+        "capacity": lacks_capacity & np.isnan(per_lane * lanes),
+    }
+    links = links.assign(
+        free_flow_time=np.where(
+            np.isnan(time), 60 * links["length"] / filled(speed, "speed"), time
+        ),
+        capacity=np.where(
+            lacks_capacity, filled(lanes, "lanes") * filled(per_lane, "lane_capacity"), capacity
+        ),
+    )
+    if (either := assumed["speed"] | assumed["capacity"]).any():
+        words = np.select(
+            [assumed["speed"] & assumed["capacity"], assumed["speed"]],
+            ["speed, capacity", "speed"],
+            "capacity",
+        )
+        links["defaulted"] = links.get("defaulted", pd.Series(None, links.index, dtype="str")).mask(
+            either, words
+        )
+        parts = [
+            f"the {name} of {counted(rows.sum(), 'link')}"
+            for name, rows in assumed.items()
+            if rows.any()
+        ]
+        notes.append(
+            warn(
+                f"Road defaults supply {' and '.join(parts)}. If a column has them, name it in columns."
+            )
+        )
+    return links

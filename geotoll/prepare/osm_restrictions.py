@@ -1,0 +1,101 @@
+"""OpenStreetMap turn restrictions as banned sequences of edges."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geotoll.arrays import Ints
+from geotoll.prepare.osm_tags import Tags
+
+_CARS = {"motorcar", "motor_vehicle", "vehicle"}
+
+
+class Restriction(NamedTuple):
+    """A ``no_`` or ``only_`` relation, with OSM's ids."""
+
+    only: bool
+    from_ways: list[int]
+    via_node: int | None
+    via_ways: list[int]
+    to_ways: list[int]
+
+
+def parse_restriction(tags: Tags, members: Sequence[tuple[str, int, str]]) -> Restriction | None:
+    """Read a relation's tags and its members (type, id, role); None if it does not bind cars."""
+    keys = ("restriction:motorcar", "restriction:motor_vehicle", "restriction")
+    kind = next((tags[key] for key in keys if key in tags), "")
+    excepted = _CARS.intersection(part.strip() for part in tags.get("except", "").split(";"))
+    if not kind.startswith(("no_", "only_")) or excepted or kind.endswith("_on_red"):
+        return None
+
+    def having(letter: str, role: str) -> list[int]:
+        return [member for sort, member, own in members if sort[0] == letter and own == role]
+
+    via_node = next(iter(having("n", "via")), None)
+    return Restriction(
+        kind.startswith("only_"),
+        having("w", "from"),
+        via_node,
+        having("w", "via"),
+        having("w", "to"),
+    )
+
+
+class Edges:
+    """The directed edges near restrictions, by way and by the node that they leave."""
+
+    def __init__(
+        self, tail: Ints, head: Ints, way: Ints, restrictions: Sequence[Restriction]
+    ) -> None:
+        self.tail, self.head, self.way = tail, head, way
+        named = [w for r in restrictions for w in (*r.from_ways, *r.via_ways)]
+        self.of_way: dict[int, list[int]] = defaultdict(list)
+        self.leaving: dict[int, list[int]] = defaultdict(list)
+        is_named = np.isin(way, named)
+        for edge in np.flatnonzero(is_named).tolist():
+            self.of_way[way[edge]].append(edge)
+        for edge in np.flatnonzero(np.isin(tail, head[is_named])).tolist():
+            self.leaving[tail[edge]].append(edge)
+
+    def banned(self, restriction: Restriction) -> list[list[int]] | None:
+        """Return the sequences of edges that it bans, or None if it fits no drivable turn."""
+        paths = list(self._paths(restriction))
+        if not paths or not restriction.only:
+            return paths or None
+        allowed = {tuple(path[:size]) for path in paths for size in range(2, len(path) + 1)}
+        beginnings = {path[:-1] for path in allowed}
+        return [
+            [*begun, edge]
+            for begun in sorted(beginnings)
+            for edge in self.leaving[self.head[begun[-1]]]
+            if (*begun, edge) not in allowed
+        ]
+
+    def _paths(self, restriction: Restriction) -> Iterator[list[int]]:
+        """Yield the edges from the last of a from-way to the first of a to-way."""
+        via, to = set(restriction.via_ways), set(restriction.to_ways)
+        pending = [
+            [edge]
+            for way in restriction.from_ways
+            for edge in self.of_way[way]
+            if restriction.via_node in (None, self.head[edge])
+        ]
+        while pending:
+            path = pending.pop()
+            last = path[-1]
+            has_crossed = via <= {self.way[edge] for edge in path[1:]}
+            for edge in self.leaving[self.head[last]]:
+                turns_back = self.head[edge] == self.tail[last]
+                # From a way onto itself, a ban means the U-turn and an order means straight on.
+                fits = self.way[edge] != self.way[last] or turns_back != restriction.only
+                if (
+                    has_crossed
+                    and self.way[edge] in to
+                    and fits
+                    and (via or restriction.via_node is not None)
+                ):
+                    yield [*path, edge]
+                elif self.way[edge] in via and not turns_back and edge not in path:
+                    pending.append([*path, edge])

@@ -1,0 +1,126 @@
+"""Writing GeoPackages with default QGIS styles and described columns."""
+
+import sqlite3
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+
+from geotoll.version import __version__
+
+_MEANINGS = {
+    "flow": "vehicles an hour",
+    "time": "minutes",
+    "free_flow_time": "minutes",
+    "delay": "minutes of queuing delay from limits",
+    "length": "kilometres",
+    "speed": "kilometres an hour",
+    "capacity": "car equivalents an hour",
+    "saturation": "flow over capacity",
+    "change": "vehicles an hour more than in the base",
+    "toll": "money a passage",
+    "revenue": "money an hour",
+    "payments": "payments an hour",
+    "trips": "vehicles an hour",
+    "gain": "money an hour that drivers from the zone gain over the base",
+    "travel_time": "vehicle-minutes an hour",
+    "welfare": "money an hour",
+}
+
+_SCHEMA = """
+CREATE TABLE IF NOT EXISTS gpkg_extensions (table_name TEXT, column_name TEXT,
+  extension_name TEXT NOT NULL, definition TEXT NOT NULL, scope TEXT NOT NULL,
+  CONSTRAINT ge_tce UNIQUE (table_name, column_name, extension_name));
+CREATE TABLE gpkg_data_columns (table_name TEXT NOT NULL, column_name TEXT NOT NULL, name TEXT,
+  title TEXT, description TEXT, mime_type TEXT, constraint_name TEXT,
+  CONSTRAINT pk_gdc PRIMARY KEY (table_name, column_name), CONSTRAINT gdc_tn UNIQUE (table_name, name));
+CREATE TABLE gpkg_data_column_constraints (constraint_name TEXT NOT NULL,
+  constraint_type TEXT NOT NULL, value TEXT, min NUMERIC, min_is_inclusive BOOLEAN, max NUMERIC,
+  max_is_inclusive BOOLEAN, description TEXT,
+  CONSTRAINT gdcc_ntv UNIQUE (constraint_name, constraint_type, value));
+INSERT INTO gpkg_extensions SELECT column1, NULL, 'gpkg_schema',
+  'http://www.geopackage.org/spec121/#extension_schema', 'read-write'
+  FROM (VALUES ('gpkg_data_columns'), ('gpkg_data_column_constraints'));
+"""
+
+
+class PackageWriter:
+    """Adds layers to a new GeoPackage; `finish` completes it."""
+
+    def __init__(self, path: Path, description: str = "", currency: str = "") -> None:
+        self.path, self._description, self._money = path, description, currency or "money"
+        self._styles: dict[str, str] = {}
+        self._columns: list[tuple[str, str, str]] = []
+
+    def add(
+        self, name: str, table: pd.DataFrame, style: str | None = None, shape: str | None = None
+    ) -> None:
+        """Add a layer, or a plain table if it has no geometry."""
+        table = _with_safe_names(table)
+        try:
+            pyogrio.write_dataframe(
+                table,
+                self.path,
+                layer=name,
+                driver="GPKG",
+                geometry_type=shape,
+                dataset_options={"VERSION": "1.2"},
+                layer_options={"DESCRIPTION": self._description},
+            )
+        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+            raise OSError(str(error)) from error
+        if style and isinstance(table, gpd.GeoDataFrame):
+            self._styles[name] = style
+        for column in table.select_dtypes("number"):
+            keys = [column, "flow" * column.startswith("flow_"), column.rpartition("_")[2]]
+            if meaning := next((_MEANINGS[key] for key in keys if key in _MEANINGS), None):
+                self._columns.append((name, column, meaning.replace("money", self._money)))
+
+    def finish(self, content: str, file_format: int, **about: str) -> None:
+        """Add the styles, the columns' units, and the table by which geotoll knows the file."""
+        about = {"content": content, "format": str(file_format), "version": __version__, **about}
+        self.add("geotoll", pd.DataFrame({"key": list(about), "value": list(about.values())}))
+        if self._styles:
+            # QGIS finds a style only if the catalogue and schema are empty text, not null.
+            styles = {
+                "f_table_catalog": "",
+                "f_table_schema": "",
+                "f_table_name": list(self._styles),
+                "f_geometry_column": "geom",
+            }
+            styles |= {
+                "styleName": "geotoll",
+                "styleQML": list(self._styles.values()),
+                "styleSLD": "",
+            }
+            table = pd.DataFrame(styles).assign(useAsDefault=True, description="", owner="", ui="")
+            self.add(
+                "layer_styles", table.assign(update_time=datetime.now(UTC).replace(microsecond=0))
+            )
+        try:
+            with closing(sqlite3.connect(self.path)) as database, database:
+                database.executescript(_SCHEMA)
+                database.executemany(
+                    "INSERT INTO gpkg_data_columns (table_name, column_name, description) VALUES (?, ?, ?)",
+                    self._columns,
+                )
+        except sqlite3.OperationalError as error:
+            raise OSError(str(error)) from error
+
+
+def _with_safe_names(table: pd.DataFrame) -> pd.DataFrame:
+    """Rename columns that the format reserves, or that differ from another only in case.
+
+    Lower-case names, which are geotoll's own, keep theirs.
+    """
+    taken, names = {"fid", "geom"}, {}
+    for column in sorted(table, key=lambda column: str(column) != str(column).lower()):
+        name = str(column)
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        names[column] = name
+    return table.rename(columns=names)

@@ -1,0 +1,124 @@
+"""report.html: one printable page, in plain words."""
+
+import math
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from geotoll.version import __version__
+from geotoll.writers import charts
+from geotoll.writers.results import BASE, ResultTables, SchemeTables, booth_layer
+
+_LOCAL_STREETS = ["residential", "living_street", "unclassified", "service", "local"]
+_MOST_BOOTHS, _MOST_ZONES = 25, 5
+_STATUS = {
+    None: "today",
+    "optimal": "proven best",
+    "local": "best found",
+    "time-limit": "best found in the time",
+    "evaluated": "as given",
+    "infeasible": "not possible",
+}
+
+
+def write_report(results: ResultTables, path: Path) -> None:
+    """Write the report."""
+    pages = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    pages.filters |= {
+        "number": _number,
+        "signed": lambda value, digits=None: _number(value, digits, "+"),
+    }
+    template = pages.from_string(
+        (files("geotoll.writers") / "assets" / "report.html").read_text("utf-8")
+    )
+    histories = {name: scheme.history for name, scheme in results.schemes.items()}
+    text = template.render(
+        results=results,
+        money=results.currency or "money",
+        base=results.schemes[BASE].figures,
+        schemes=[_scheme(results, name, scheme) for name, scheme in results.schemes.items()],
+        convergence=charts.as_image(charts.convergence(histories)),
+        scatter=None
+        if results.counts is None
+        else charts.as_image(charts.count_scatter(results.counts)),
+        version=__version__,
+    )
+    path.write_text(text, encoding="utf-8")
+
+
+def _scheme(results: ResultTables, name: str, scheme: SchemeTables) -> dict[str, Any]:
+    base, figures, money = results.schemes[BASE], scheme.figures, results.currency or "money"
+    change = scheme.zones.assign(
+        base_trips=base.zones["trips"].to_numpy(),
+        gain=scheme.zones["surplus"].to_numpy() - base.zones["surplus"].to_numpy(),
+    )
+    by_zone = _per_trip(change, "zone").sort_values("each")
+    if (zones := results.network.zones) is not None and "name" in zones:
+        by_zone["zone"] = by_zone["zone"].map(zones.set_index("zone_id")["name"])
+    ends = (
+        by_zone
+        if len(by_zone) <= 2 * _MOST_ZONES
+        else by_zone.iloc[np.r_[:_MOST_ZONES, -_MOST_ZONES:0]]
+    )
+    largest = scheme.booths.iloc[
+        np.argsort(-scheme.booths["revenue"].abs().to_numpy(), kind="stable")
+    ]
+    welfare = base.figures["welfare"]
+    return {
+        "name": name,
+        "is_base": name == BASE,
+        "figures": figures,
+        "status": _STATUS[figures.get("status")]
+        + ("" if figures["converged"] else "; not converged"),
+        "classes": _per_trip(change, "class").to_dict("records"),
+        "zones": ends.iloc[::-1].to_dict("records"),
+        "zones_losing": int((by_zone["each"] < -5e-4).sum()),
+        "zone_count": len(by_zone),
+        "local": _local_traffic(results, scheme),
+        "booths": booth_layer(results.network, largest[:_MOST_BOOTHS])
+        .replace({np.nan: None})
+        .to_dict("records"),
+        "booth_count": len(largest),
+        "curve": None
+        if scheme.curve is None
+        else charts.as_image(charts.toll_curve(scheme.curve, welfare, figures.get("toll"), money)),
+        "frontier": None
+        if scheme.frontier is None
+        else charts.as_image(charts.frontier(scheme.frontier, welfare, money)),
+    }
+
+
+def _per_trip(change: pd.DataFrame, key: str) -> pd.DataFrame:
+    sums = change.groupby(key, sort=False)[["base_trips", "trips", "tolls", "gain"]].sum()
+    sums = sums[sums["base_trips"] > 0]
+    return sums.assign(each=sums["gain"] / sums["base_trips"]).reset_index()
+
+
+def _local_traffic(results: ResultTables, scheme: SchemeTables) -> dict[str, Any] | None:
+    """Return the vehicle-kilometres on local streets, and the named ones that gain the most."""
+    links = pd.DataFrame(results.network.links).filter(["highway", "name", "length"])
+    if "highway" not in links or not (local := links["highway"].isin(_LOCAL_STREETS)).any():
+        return None
+    now, before = (own.links["flow"][local] for own in (scheme, results.schemes[BASE]))
+    worst = (
+        (now - before).groupby(links["name"]).max().nlargest(5) if "name" in links else pd.Series()
+    )
+    return {
+        "km": now @ links["length"][local],
+        "base_km": before @ links["length"][local],
+        "streets": worst[worst >= 1].to_dict(),
+    }
+
+
+def _number(value: float | None, digits: int | None = None, sign: str = "") -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    digits = (0 if abs(value) >= 1000 or not value else 2) if digits is None else digits
+    rounded = round(value, digits) + 0.0
+    return f"{rounded:{sign if rounded else ''},.{digits}f}".replace("-", "−")
