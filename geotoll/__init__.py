@@ -46,6 +46,8 @@ _PUBLIC = {
     "readers.network": ["read_network"],
     "readers.package": ["SavedResults", "read_results"],
     "readers.zones": ["read_zones"],
+    "executor": ["cluster"],
+    "study.sweep": ["Sweep", "run_sweep"],
     "study.run": ["read_model", "run_study"],
     "writers.network_file": ["write_network"],
     "writers.tntp": ["write_tntp"],
@@ -73,6 +75,7 @@ if TYPE_CHECKING:
     from geotoll.api.synthetic import gravity as gravity
     from geotoll.api.toll_sets import toll_set as toll_set
     from geotoll.api.toll_sets import toll_set_model as toll_set_model
+    from geotoll.executor import cluster as cluster
     from geotoll.model.charges import AreaCharge as AreaCharge
     from geotoll.model.charges import Charge as Charge
     from geotoll.model.charges import CordonCharge as CordonCharge
@@ -103,6 +106,8 @@ if TYPE_CHECKING:
     from geotoll.readers.zones import read_zones as read_zones
     from geotoll.study.run import read_model as read_model
     from geotoll.study.run import run_study as run_study
+    from geotoll.study.sweep import Sweep as Sweep
+    from geotoll.study.sweep import run_sweep as run_sweep
     from geotoll.writers.network_file import write_network as write_network
     from geotoll.writers.tntp import write_tntp as write_tntp
 

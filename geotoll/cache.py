@@ -1,11 +1,20 @@
-"""Files that are kept between runs to save time. Losing them, or failing to write them, is harmless."""
+"""Files kept between runs to save time. Losing them, or failing to write them, is harmless."""
 
+import hashlib
 import os
+import pickle
 import tempfile
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import platformdirs
+
+Kept = TypeVar("Kept")
+
+_MOST_KEPT = 12
 
 
 def cache_folder(kind: str) -> Path:
@@ -20,3 +29,34 @@ def write_atomically(path: Path, content: bytes) -> None:
         with tempfile.TemporaryDirectory(dir=path.parent) as staging:
             (draft := Path(staging, path.name)).write_bytes(content)
             draft.replace(path)
+
+
+def fingerprint(files: Iterable[Path], *settings: object) -> str:
+    """Return a digest of some files' content, some settings, and geotoll's own code."""
+    digest = hashlib.sha256(repr(settings).encode() + _code())
+    for path in files:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def kept(kind: str, key: str, build: Callable[[], Kept]) -> tuple[Kept, bool]:
+    """Return what was built under this key, or build and keep it; and whether it was reused."""
+    path = cache_folder(kind) / f"{key}.pickle"
+    with suppress(Exception):  # Whatever is wrong with a kept file, building anew mends it.
+        found = pickle.loads(path.read_bytes())
+        os.utime(path)
+        return found, True
+    built = build()
+    write_atomically(path, pickle.dumps(built))
+    with suppress(OSError):
+        by_age = sorted(path.parent.glob("*.pickle"), key=lambda file: file.stat().st_mtime)
+        for file in by_age[:-_MOST_KEPT]:
+            file.unlink()
+    return built, False
+
+
+@cache
+def _code() -> bytes:
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()

@@ -24,6 +24,9 @@ app = typer.Typer(
 StudyFile = Annotated[
     Path, typer.Argument(metavar="STUDY.toml", help="The study file.", show_default=False)
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Share the work with a Dask cluster.")
+]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 
 
@@ -59,13 +62,15 @@ def run(
         list[str] | None,
         typer.Option(metavar="NAME", help="Run only this scheme; may be repeated."),
     ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
-    """Solve a study's base and schemes, and write the tables, map and GeoPackage."""
+    """Solve a study's base and schemes, and write the map, report and tables."""
+    from geotoll.executor import cluster
     from geotoll.study.run import load_study
     from geotoll.study.terminal import print_comparison, showing_progress
     from geotoll.writers.folder import check_folder
 
-    with showing_progress():
+    with showing_progress(), cluster(scheduler):
         loaded = load_study(study, scheme)
         check_folder(out)
         comparison = loaded.run()
@@ -75,6 +80,22 @@ def run(
     if (page := out / "map.html") in files:
         typer.echo(f"Open {page} in a browser.")
     if not comparison.succeeded:
+        raise typer.Exit(FELL_SHORT)
+
+
+@app.command()
+def sweep(study: StudyFile, out: Out = Path("results"), scheduler: Scheduler = None) -> None:
+    """Run a study over a grid or draws of its parameters; run it again to resume."""
+    from geotoll.executor import cluster
+    from geotoll.study.sweep import run_sweep
+    from geotoll.study.terminal import print_sweep, showing_progress
+    from geotoll.writers.sweep import FILES
+
+    with showing_progress(), cluster(scheduler):
+        found = run_sweep(study, out)
+    print_sweep(found)
+    typer.echo(f"Wrote {', '.join(FILES)} to {out}")
+    if not found.succeeded:
         raise typer.Exit(FELL_SHORT)
 
 
@@ -130,7 +151,8 @@ def import_(
         )
         write_network(network, out, overwrite=overwrite)
     typer.echo(
-        f"Wrote {counted(len(network), 'link')} and {counted(len(network.node_ids), 'node')} to {out}"
+        f"Wrote {counted(len(network), 'link')} and {counted(len(network.node_ids), 'node')} to "
+        f"{out}"
     )
 
 

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -24,12 +24,20 @@ def kernel(function: Function) -> Function:
     It works in arrays that it is given. That spares it atomic reference counts whenever it
     passes them on.
     """
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False)(function))
+    return _compiled(function, allocates=False)
 
 
 def allocating_kernel(function: Function) -> Function:
     """Like `kernel`, for a function that makes arrays of its own."""
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=True)(function))
+    return _compiled(function, allocates=True)
+
+
+def _compiled(function: Function, *, allocates: bool) -> Function:
+    """Numba caches beside the source, or else in the user's cache; failing both, do without."""
+    dispatcher = numba.njit(**_OPTIONS, _nrt=allocates)(function)
+    with suppress(RuntimeError, AttributeError):
+        dispatcher.enable_caching()
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
@@ -52,9 +60,8 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Apply a function that spends its time in kernels to each item, keeping their order."""
     threads = thread_count()
-    on_worker = threading.current_thread().name.startswith(
-        "geotoll"
-    )  # It must not wait for itself.
+    # A worker must not wait for itself.
+    on_worker = threading.current_thread().name.startswith("geotoll")
     if threads == 1 or len(items) < 2 or on_worker:
         return [function(item) for item in items]
     return list(_pool(threads, os.getpid()).map(function, items))

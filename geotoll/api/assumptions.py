@@ -10,8 +10,10 @@ _RESPONSES = {
     "linear": "Trips fall in a straight line as their cost rises, by each pair's slope.",
     "exponential": "Trips change by about {sensitivity:.0%} for each {money} more that they cost.",
     "power": "Trips change by {elasticity:g}% for each 1% more that they cost.",
-    "mode": "People choose between car and transit, with a dispersion of {dispersion:g} for each {money}.",
-    "distribution": "People choose their destination, with a dispersion of {dispersion:g} for each {money}.",
+    "mode": "People choose between car and transit, with a dispersion of {dispersion:g} for "
+    "each {money}.",
+    "distribution": "People choose their destination, with a dispersion of {dispersion:g} for "
+    "each {money}.",
 }
 
 
@@ -19,14 +21,17 @@ def assumptions(model: Model) -> dict[str, str]:
     """Return each assumption by its subject."""
     network, choice, money = model.network, model.route_choice, model.currency or "unit of money"
     found = {
-        "Period": "Traffic is steady for an hour. Queues do not block the roads behind them, and nobody moves home or job.",
-        "Network": f"{counted(len(network), 'link')}, {counted(len(network.bans), 'turn ban')}, {counted(model.trips.volume.sum(), 'trip')} in the demand.",
+        "Period": "Traffic is steady for an hour. Queues do not block the roads behind them, "
+        "and nobody moves home or job.",
+        "Network": f"{counted(len(network), 'link')}, {counted(len(network.bans), 'turn ban')}, "
+        f"{counted(model.trips.volume.sum(), 'trip')} in the demand.",
         "Demand": _RESPONSES[model.demand.response].format(money=money, **vars(model.demand)),
         "Route choice": "Everyone takes a route that is cheapest in time and money.",
     }
     if isinstance(choice, Logit):
         found["Route choice"] = (
-            f"Drivers spread over {choice.routes} routes; a route a minute dearer gets about {choice.dispersion:g} "
+            f"Drivers spread over {choice.routes} routes; a route a minute dearer gets about "
+            f"{choice.dispersion:g} "
             f"less in the logarithm of its share (logit, overlap: {choice.overlap})."
         )
     links = network.links[~network.connector]
@@ -36,7 +41,8 @@ def assumptions(model: Model) -> dict[str, str]:
     }
     if "coefficient" not in links and "function" not in links:
         found["Congestion"] = (
-            f"A typical link at capacity takes {shape['alpha']:.0%} longer than when empty, and its delay grows with the flow to the power {shape['beta']:g}."
+            f"A typical link at capacity takes {shape['alpha']:.0%} longer than when empty, and "
+            f"its delay grows with the flow to the power {shape['beta']:g}."
         )
     if {"defaulted", "highway", "speed", "lanes", "capacity"} <= set(links):
         usual = (
@@ -45,7 +51,8 @@ def assumptions(model: Model) -> dict[str, str]:
             .median()
         )
         found |= {
-            f"Default: {name}": f"Typically {row.speed:g} km/h, {counted(row.lanes, 'lane')} and {row.capacity:,.0f} cars an hour each way."
+            f"Default: {name}": f"Typically {row.speed:g} km/h, {counted(row.lanes, 'lane')} "
+            f"and {row.capacity:,.0f} cars an hour each way."
             for name, row in usual.iterrows()
         }
     return found | {
@@ -56,6 +63,8 @@ def assumptions(model: Model) -> dict[str, str]:
 def _describe(group: VehicleClass, currency: str) -> str:
     share = "" if group.share is None else f"{group.share:.0%} of the trips. "
     return (
-        f"{share}An hour is worth {group.mean_value_of_time:.4g} {currency} on average, and a kilometre costs "
-        f"{group.distance_cost:.3g}. A vehicle counts as {counted(group.pce, 'car')} and pays {group.toll_factor:g} times the toll."
+        f"{share}An hour is worth {group.mean_value_of_time:.4g} {currency} on average, and a "
+        "kilometre costs "
+        f"{group.distance_cost:.3g}. A vehicle counts as {counted(group.pce, 'car')} and pays "
+        f"{group.toll_factor:g} times the toll."
     )

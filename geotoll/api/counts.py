@@ -32,7 +32,7 @@ class CountFit:
 
     @property
     def summary(self) -> dict[str, float]:
-        """The number of counts, the RMSE (also relative to the mean), and the share with GEH < 5."""
+        """The number of counts, the RMSE, and the share with a GEH under 5."""
         rmse = float(np.sqrt(((self.table["flow"] - self.table["count"]) ** 2).mean()))
         return {
             "counts": len(self.table),

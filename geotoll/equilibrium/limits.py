@@ -140,7 +140,8 @@ class _Limited:
             broken = np.flatnonzero(excess > 10 * self.tolerance * self.scale[rows])
             names: Sequence[str] = self.problem.model.limits.names
             found = (
-                f"{names[rows[n]]} ({self.maximum[rows[n]] + excess[n]:,.6g} against {self.maximum[rows[n]]:,.6g})"
+                f"{names[rows[n]]} ({self.maximum[rows[n]] + excess[n]:,.6g} against "
+                f"{self.maximum[rows[n]]:,.6g})"
                 for n in broken
             )
             if len(broken):

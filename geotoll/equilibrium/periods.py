@@ -32,7 +32,7 @@ class PeriodChoice(Curves):
         return np.maximum(self._trips(self.asked(cost)), 0.0), self.rate
 
     def asked(self, cost: Floats) -> Floats:
-        """Lower the costs of the periods without trips, one period at a time, until none is short."""
+        """Lower the costs of the periods without trips, in turn, until none is short."""
         given = self._stacked(cost)
         asked, volume, own = (
             given.copy(),

@@ -1,5 +1,6 @@
 """A model as the solvers see it: arrays, and a routing graph for each tariff."""
 
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -83,6 +84,12 @@ class Problem:
         paying = np.flatnonzero(self.toll_minutes > 0)
         prices = self.free_flow_cost[paying].max(axis=1, initial=0.0) / self.toll_minutes[paying]
         return 2 * float(prices.max(initial=0.0)) or 1.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_toll_graphs": dict(self._toll_graphs)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _toll_graphs=WeakKeyDictionary(state["_toll_graphs"]))
 
     def toll_graph(self, tariff: Tariff) -> TollGraph:
         """Return the graph in which routes pay this tariff."""

@@ -1,4 +1,4 @@
-"""The step that moves coupled demand in the deterministic solver, keeping each pair's route shares."""
+"""The deterministic solver's step in coupled demand, which keeps each pair's route shares."""
 
 from collections.abc import Sequence
 from functools import cached_property

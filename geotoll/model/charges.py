@@ -3,8 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,21 @@ class Charge(ABC):
     @abstractmethod
     def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         """Lay the charge on a network whose trips start and end at the given nodes."""
+
+    def scaled(self, factor: float) -> Self:
+        """Return the charge with its given tolls multiplied."""
+        toll = self.toll
+        require(
+            factor == 1 or not isinstance(toll, str),
+            "tolls from a link column cannot be scaled. Give them as a table.",
+        )
+        if toll is None or isinstance(toll, str):
+            return self
+        if isinstance(toll, pd.DataFrame):
+            return replace(self, toll=toll.assign(toll=pd.to_numeric(toll["toll"]) * factor))
+        if isinstance(toll, Mapping):
+            return replace(self, toll={key: value * factor for key, value in toll.items()})
+        return replace(self, toll=toll * factor)
 
     def tolls(self, tariff: Tariff) -> Floats:
         """Return the given toll of each booth."""

@@ -102,8 +102,9 @@ class Model:
             not spread or not periods,
             "periods do not combine with a distribution of the value of time.",
         )
+        notes: list[str] = []
         if periods:
-            self.trips, notes = stack_trips(network, self.demand, self.classes, periods), []
+            self.trips = stack_trips(network, self.demand, self.classes, periods)
             network = stack_network(network, periods)
         else:
             self.trips, notes = self._trips(network)
@@ -197,14 +198,16 @@ class Model:
         demand, classes = self.demand, self.classes
         require(
             demand.counts_people or all(group.occupancy == 1 for group in classes),
-            "occupancy applies to mode and destination choice; other demand counts vehicles. Remove it.",
+            "occupancy applies to mode and destination choice; other demand counts vehicles. "
+            "Remove it.",
         )
         if demand.trip_ends is None:
             trips = gather_trips(network, demand, classes)
             return trips._replace(transit=transit_costs(network, demand, trips)), []
         require(
             all((group.demand is not None) == group.fixed for group in classes),
-            "with trip_ends, a class has either a share of them, or its own demand and fixed = true.",
+            "with trip_ends, a class has either a share of them, or its own demand and fixed = "
+            "true.",
         )
         table, ends, notes = spread_trip_ends(network, demand)
         spread = replace(

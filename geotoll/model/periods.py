@@ -76,7 +76,8 @@ def stack_trips(
     )
     require(
         demand.table is None and all(group.demand is None for group in classes),
-        "with periods, each period has the demand and classes have shares. Remove the other tables.",
+        "with periods, each period has the demand and classes have shares. Remove the other "
+        "tables.",
     )
 
     # Each period's trips, and each of its slopes, is laid out as if it were a class.

@@ -32,7 +32,8 @@ def spread_trip_ends(network: Network, demand: Demand) -> tuple[pd.DataFrame, Fl
     notes = []
     if abs(sent - received) > 1e-9 * sent:
         notes.append(
-            f"The attractions add up to {received:,.6g} and were scaled to the productions' {sent:,.6g}."
+            f"The attractions add up to {received:,.6g} and were scaled to the productions' "
+            f"{sent:,.6g}."
         )
     ends[1] *= sent / received
     check_size("pairs", int(np.prod(np.count_nonzero(ends, axis=1))))

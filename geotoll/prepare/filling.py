@@ -68,7 +68,8 @@ def fill_from_defaults(
         ]
         notes.append(
             warn(
-                f"Road defaults supply {' and '.join(parts)}. If a column has them, name it in columns."
+                f"Road defaults supply {' and '.join(parts)}. If a column has them, name it in "
+                "columns."
             )
         )
     return links

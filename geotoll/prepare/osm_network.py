@@ -55,7 +55,8 @@ def network_from_ways(ways: Ways, classes: Mapping[str, RoadClass]) -> Network:
     bans, unused = _bans(ways, tail[core], head[core], edge_way[core], link_of)
     if unused:
         notes.append(
-            f"Of {counted(len(ways.restrictions), 'turn restriction')}, {unused:,} concern no turn between the roads that were kept."
+            f"Of {counted(len(ways.restrictions), 'turn restriction')}, {unused:,} concern no "
+            "turn between the roads that were kept."
         )
     notes += _default_notes(links)
     stretches = shapely.linestrings(ways.places[np.stack([tail[~core], head[~core]], axis=1)])

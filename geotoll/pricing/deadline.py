@@ -27,6 +27,9 @@ class Deadline:
     def remaining(self) -> float:
         return 0.0 if _interrupted.is_set() else max(self._end - perf_counter(), 0.0)
 
+    def __reduce__(self) -> tuple[type["Deadline"], tuple[float]]:
+        return Deadline, (self.remaining,)  # Another machine has another clock.
+
     def part(self, fraction: float, most: float = math.inf) -> "Deadline":
         """Return a deadline after a fraction of the time that remains."""
         return Deadline(min(fraction * self.remaining, most))

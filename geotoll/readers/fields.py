@@ -15,7 +15,8 @@ _NAMES = {
     "from": "from from_node_id from_node fromnodeno fromnode~1 a_node anode a from_id u",
     "to": "to to_node_id to_node tonodeno b_node bnode b to_id v",
     "direction": "dir direction oneway one_way",
-    "free_flow_time": "free_flow_time free_flow fft fftt ff_time fftime sff_time t0_prtsys t0prt travel_time time",
+    "free_flow_time": "free_flow_time free_flow fft fftt ff_time fftime sff_time t0_prtsys "
+    "t0prt travel_time time",
     "speed": "speed free_speed ffs sff ff_speed ffspeed v0prt maxspeed",
     "capacity": "capacity cap capprt hourly_cap hrcap",
     "lane_capacity": "lane_capacity cap1hr1ln lane_cap cap_lane",

@@ -70,7 +70,8 @@ def _lines_only(layer: gpd.GeoDataFrame, notes: list[str]) -> gpd.GeoDataFrame:
     if not is_line.all():
         notes.append(
             warn(
-                f"Left out {counted((~is_line).sum(), 'feature')} without a line, the first in row {layer.index[~is_line][0]}."
+                f"Left out {counted((~is_line).sum(), 'feature')} without a line, the first in "
+                f"row {layer.index[~is_line][0]}."
             )
         )
     return layer[is_line]

@@ -47,7 +47,7 @@ def read_omx(path: Path, matrix: str | None) -> pd.DataFrame:
             trips.ndim == 2 and len(trips) == len(trips.T),
             "the matrix is not square. Export a square one.",
         )
-        zone_ids = np.arange(1, len(trips) + 1)
+        zone_ids: np.ndarray = np.arange(1, len(trips) + 1)
         if lookups:
             zone_ids = file["lookup"][lookups[0]][...]
             zone_ids = (
@@ -56,7 +56,8 @@ def read_omx(path: Path, matrix: str | None) -> pd.DataFrame:
                 else zone_ids
             )
     inform(
-        f"Zone ids come from {f'the mapping {lookups[0]!r}' if lookups else 'the row numbers, from 1'}."
+        "Zone ids come from "
+        f"{f'the mapping {lookups[0]!r}' if lookups else 'the row numbers, from 1'}."
     )
     return _long(zone_ids, zone_ids, trips)
 

@@ -7,7 +7,8 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from geotoll.errors import InputError, listing, located, require
+from geotoll.cache import fingerprint, kept
+from geotoll.errors import InputError, listing, located, require, warn
 from geotoll.model import columns as checked
 from geotoll.model.network import Network
 from geotoll.prepare.osm_network import network_from_ways
@@ -187,7 +188,11 @@ def _is_geojson(path: Path) -> bool:
 
 def _osm(path: Path, classes: Mapping[str, Any]) -> Network:
     if is_osm_file(path):
-        return read_osm_file(path, classes)
+        key = fingerprint([path], dict(classes), pd.__version__, gpd.__version__)
+        network, reused = kept("networks", key, lambda: read_osm_file(path, classes))
+        for note in network.notes if reused else ():
+            warn(note)
+        return network
     ways = (
         osm_graph.read_graphml(path)
         if path.suffix.lower() == ".graphml"

@@ -46,7 +46,8 @@ def read_osm_file(path: Path, classes: Mapping[str, RoadClass]) -> Network:
             ways = _read(file, {*classes, *STREETS})
         except (RuntimeError, EOFError, OSError) as error:
             raise InputError(
-                f"cannot be read as OpenStreetMap data ({error}). It may be cut short; download or export it again."
+                f"cannot be read as OpenStreetMap data ({error}). It may be cut short; download "
+                "or export it again."
             ) from None
         return network_from_ways(ways, classes)
 

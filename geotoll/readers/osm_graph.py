@@ -26,7 +26,8 @@ def ways_from_overpass(reply: Any) -> Ways:
     )
     require(
         "error" not in str(reply.get("remark", "")).lower(),
-        f"the Overpass reply is incomplete ({reply.get('remark')}). Ask for a smaller area, or try again.",
+        f"the Overpass reply is incomplete ({reply.get('remark')}). Ask for a smaller area, or "
+        "try again.",
     )
     places, booths, ways, restrictions = {}, {}, {}, []
     for element in reply["elements"]:
@@ -104,17 +105,19 @@ def ways_from_graph(graph: Any) -> Ways:
 
     if not any("toll" in tags for _, tags in ways):
         warn(
-            "The graph has no toll tags; OSMnx drops them unless they are in settings.useful_tags_way."
+            "The graph has no toll tags; OSMnx drops them unless they are in "
+            "settings.useful_tags_way."
         )
     if is_mixed:
         warn(
-            "OSMnx has merged ways, which can spread a toll tag over free ones. Build the graph with simplify=False."
+            "OSMnx has merged ways, which can spread a toll tag over free ones. Build the "
+            "graph with simplify=False."
         )
     to_degrees = pyproj.Transformer.from_crs(graph.graph.get("crs", WGS84), WGS84, always_xy=True)
     return Ways.from_lists(
         way_ids,
         ways,
-        dict(zip(places, to_degrees.itransform(places.values()), strict=True)),
+        {node: to_degrees.transform(*point[:2]) for node, point in places.items()},
         booths,
         [],
     )

@@ -40,7 +40,8 @@ class Package:
         )
         require(
             int(self.about["format"]) <= newest,
-            f"{self.path}: its format {self.about['format']} is newer than this geotoll. Upgrade it.",
+            f"{self.path}: its format {self.about['format']} is newer than this geotoll. "
+            "Upgrade it.",
         )
 
     def layer(self, name: str) -> pd.DataFrame:

@@ -34,7 +34,8 @@ def read_saved_network(path: Path, classes: Mapping[str, RoadClass]) -> Network:
             links = pd.concat([links[~drawn], _joined(links[drawn], nodes)])
             notes.append(
                 warn(
-                    f"Joined {counted(drawn.sum(), 'drawn link')} to the nearest nodes, both ways unless oneway is yes."
+                    f"Joined {counted(drawn.sum(), 'drawn link')} to the nearest nodes, both "
+                    "ways unless oneway is yes."
                 )
             )
         if (unnamed := (links["link_id"].isna() | links["link_id"].duplicated()).to_numpy()).any():
@@ -82,7 +83,8 @@ def _without_stale_turns(links: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if stale.any():
         notes.append(
             warn(
-                f"Left out the penalties of {counted(stale.sum(), 'turn')} whose links were deleted."
+                f"Left out the penalties of {counted(stale.sum(), 'turn')} whose links were "
+                "deleted."
             )
         )
     return links[~stale]

@@ -67,6 +67,7 @@ def check_speeds(length: Floats, minutes: Floats, notes: list[str]) -> None:
         )
         notes.append(
             warn(
-                f"The typical link has a free-flow speed of {speed:,.1f} km/h. Check the units: likely {likely}."
+                f"The typical link has a free-flow speed of {speed:,.1f} km/h. Check the units: "
+                f"likely {likely}."
             )
         )

@@ -9,8 +9,19 @@ from pydantic import ValidationError
 
 from geotoll.errors import InputError, located, require, suggestion
 from geotoll.readers.text import read_text
-from geotoll.study.schema import FORMAT, Scheme, Study, Table
+from geotoll.study.schema import FORMAT, FactorTable, Scheme, Study, Table
 
+_FILE_KEYS = {
+    "source",
+    "nodes",
+    "turns",
+    "polygon",
+    "demand",
+    "trip_ends",
+    "transit",
+    "toll",
+    "target",
+}
 _METHODS = {get_args(kind.model_fields["method"].annotation)[0]: kind for kind in get_args(Scheme)}
 
 
@@ -72,11 +83,13 @@ def _locate(location: Sequence[str | int]) -> tuple[type[Table], str]:
     """Return the table that holds a key, and the key's name as the user would write it."""
     table: type[Table] = Study
     inner: type[Table] | None = Study
-    place = ""
+    place, tagged = "", False
     for step in location:
         if inner is None:
             break
-        if isinstance(step, int):
+        if inner is FactorTable and step in ("list", "distribution") and not tagged:
+            tagged = True
+        elif isinstance(step, int):
             place += f"[{step + 1}]"
         elif place.endswith("]") and step in _METHODS and inner in _METHODS.values():
             inner = _METHODS[step]
@@ -97,3 +110,22 @@ def _tables_in(annotation: Any) -> Iterator[type[Table]]:
 def resolve(folder: Path, name: str) -> Path:
     """Return a file that a study names, with either kind of slash."""
     return folder / Path(name.strip().replace("\\", "/")).expanduser()
+
+
+def named_files(study: Study, folder: Path) -> list[Path]:
+    """Return the files that a study names, with those of a folder and a shapefile's others."""
+
+    def names(value: Any, key: str) -> Iterator[str]:
+        if isinstance(value, str) and key in _FILE_KEYS:
+            yield value
+        for inner, item in value.items() if isinstance(value, dict) else ():
+            yield from names(item, inner)
+        for item in value if isinstance(value, list) else ():
+            yield from names(item, key)
+
+    files: set[Path] = set()
+    for path in (resolve(folder, name) for name in names(study.model_dump(), "")):
+        if path.is_dir() or path.name == "link.csv":
+            files.update((path if path.is_dir() else path.parent).iterdir())
+        files.update(path.with_suffix(end) for end in (path.suffix, ".dbf", ".prj", ".cpg"))
+    return sorted(path for path in files if path.is_file())

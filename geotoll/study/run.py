@@ -120,7 +120,8 @@ def _with_counts(
         adjustment = adjust_to_counts(model, counts, **table.given("held_out", "seed"))
     before, after = model.trips.volume.sum(), adjustment.table["trips"].sum()
     warn(
-        f"The demand was adjusted to {counted(len(adjustment.after.table), 'count')}: from {before:,.0f} trips to {after:,.0f}."
+        f"The demand was adjusted to {counted(len(adjustment.after.table), 'count')}: from "
+        f"{before:,.0f} trips to {after:,.0f}."
     )
     with silenced():
         return (

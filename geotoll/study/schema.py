@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
 
 FORMAT = 1
 
@@ -198,6 +198,32 @@ class TollSetScheme(SchemeTable):
     penalty: float | None = None
 
 
+class FactorTable(Table):
+    distribution: Literal["uniform", "triangular"]
+    low: float = Field(gt=0)
+    high: float = Field(gt=0, allow_inf_nan=False)
+
+
+def _factor_kind(value: Any) -> str:
+    return "distribution" if isinstance(value, dict | FactorTable) else "list"
+
+
+Factors = Annotated[
+    Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1), Tag("list")]
+    | Annotated[FactorTable, Tag("distribution")],
+    Discriminator(_factor_kind),
+]
+
+
+class SweepTable(Table):
+    value_of_time: Factors | None = None
+    demand: Factors | None = None
+    elasticity: Factors | None = None
+    toll: Factors | None = None
+    draws: int | None = Field(default=None, ge=1)
+    seed: int = Field(default=0, ge=0)
+
+
 Scheme = GivenScheme | SecondBestScheme | TollSetScheme | LocationsScheme
 
 
@@ -214,4 +240,5 @@ class Study(Table):
     limits: list[LimitTable] = []
     route_choice: RouteChoiceTable = RouteChoiceTable()
     base: BaseTable | None = None
+    sweep: SweepTable | None = None
     schemes: list[Annotated[Scheme, Field(discriminator="method")]] = []

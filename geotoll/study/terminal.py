@@ -15,8 +15,9 @@ from rich.text import Text
 
 from geotoll.api.comparison import Comparison
 from geotoll.compiled import on_first_compilation
-from geotoll.errors import listing, logger
+from geotoll.errors import counted, listing, logger
 from geotoll.progress import Report, listening
+from geotoll.study.sweep import Sweep
 from geotoll.writers.results import BASE
 
 _WORTH_A_LINE = 0.5  # seconds
@@ -102,6 +103,21 @@ def print_comparison(comparison: Comparison) -> None:
     console.print(
         Text("\n" + remarks + (" The demand is synthetic." if model.synthetic else ""), style="dim")
     )
+
+
+def print_sweep(sweep: Sweep) -> None:
+    """Print the spread of each scheme's revenue and toll."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table.add_column("Scheme", overflow="fold")
+    table.add_column("Figure")
+    for title in ("P10", "P50", "P90"):
+        table.add_column(title, justify="right", no_wrap=True)
+    for _, row in sweep.spread.query("figure in ['revenue', 'toll']").iterrows():
+        table.add_row(Text(row["scheme"]), row["figure"], *_amounts(row[["p10", "p50", "p90"]]))
+    remarks = [f"Over {counted(sweep.runs['run'].max(), 'run')}, in {sweep.currency or 'money'}."]
+    remarks += ["The demand is synthetic."] * sweep.synthetic
+    remarks += ["Some runs did not converge or found no scheme."] * (not sweep.succeeded)
+    Console(highlight=False).print("", table, Text("\n" + " ".join(remarks), style="dim"))
 
 
 def print_findings(findings: pd.DataFrame) -> None:

@@ -1,10 +1,13 @@
 """The output folder, written whole or not at all."""
 
 import json
+import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import filelock
 
 from geotoll.errors import InputError, listing, require
 from geotoll.progress import task
@@ -16,6 +19,7 @@ from geotoll.writers.tables import write_links, write_od
 from geotoll.writers.web_map import write_map
 
 SUMMARY = "summary.json"
+_STAGING = ".geotoll-results-"
 
 _Writer = Callable[[ResultTables, Path], None]
 _ALWAYS: dict[str, _Writer] = {
@@ -32,7 +36,7 @@ def write_folder(results: ResultTables, folder: Path) -> list[Path]:
     writers = _ALWAYS | ({} if results.network.crs is None else _WITH_COORDINATES)
     names = [*writers, SUMMARY]
     check_folder(folder, names)
-    with explained(folder), tempfile.TemporaryDirectory(prefix=".geotoll-", dir=folder) as staging:
+    with locked(folder), tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as staging:
         with task("Writing results") as report:
             for number, (name, write) in enumerate(writers.items()):
                 report(number / len(writers), name)
@@ -47,14 +51,31 @@ def check_folder(folder: Path, names: Collection[str] = _ALL_FILES) -> None:
     with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    foreign = sorted(
-        name for name in set(names) - _earlier_files(folder) if (folder / name).exists()
-    )
+    with locked(folder):
+        _recover(folder)
+        foreign = sorted(n for n in set(names) - _earlier_files(folder) if (folder / n).exists())
     require(
         not foreign,
         f"{folder}: writing here would replace {listing(foreign)}, which geotoll did not write. "
         "Choose another output folder.",
     )
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Wait until no other run is writing to the folder, and keep them out meanwhile."""
+    with explained(folder), filelock.FileLock(folder / ".geotoll.lock"):
+        yield
+
+
+def _recover(folder: Path) -> None:
+    """Clear up after a killed run. If it had begun to swap files, finish that: all were written."""
+    for staging in folder.glob(f"{_STAGING}*"):
+        if (staging / "earlier").is_dir():
+            for name in sorted(_ALL_FILES):
+                if (staging / name).exists():
+                    (staging / name).replace(folder / name)
+        shutil.rmtree(staging)
 
 
 def _earlier_files(folder: Path) -> set[str]:

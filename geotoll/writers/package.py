@@ -36,7 +36,8 @@ CREATE TABLE IF NOT EXISTS gpkg_extensions (table_name TEXT, column_name TEXT,
   CONSTRAINT ge_tce UNIQUE (table_name, column_name, extension_name));
 CREATE TABLE gpkg_data_columns (table_name TEXT NOT NULL, column_name TEXT NOT NULL, name TEXT,
   title TEXT, description TEXT, mime_type TEXT, constraint_name TEXT,
-  CONSTRAINT pk_gdc PRIMARY KEY (table_name, column_name), CONSTRAINT gdc_tn UNIQUE (table_name, name));
+  CONSTRAINT pk_gdc PRIMARY KEY (table_name, column_name),
+  CONSTRAINT gdc_tn UNIQUE (table_name, name));
 CREATE TABLE gpkg_data_column_constraints (constraint_name TEXT NOT NULL,
   constraint_type TEXT NOT NULL, value TEXT, min NUMERIC, min_is_inclusive BOOLEAN, max NUMERIC,
   max_is_inclusive BOOLEAN, description TEXT,
@@ -104,7 +105,8 @@ class PackageWriter:
             with closing(sqlite3.connect(self.path)) as database, database:
                 database.executescript(_SCHEMA)
                 database.executemany(
-                    "INSERT INTO gpkg_data_columns (table_name, column_name, description) VALUES (?, ?, ?)",
+                    "INSERT INTO gpkg_data_columns (table_name, column_name, description) "
+                    "VALUES (?, ?, ?)",
                     self._columns,
                 )
         except sqlite3.OperationalError as error:

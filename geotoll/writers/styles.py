@@ -38,7 +38,8 @@ def flows(top_flow: float) -> str:
             if high < 9
             else f"Flow over capacity above {low:g}"
         )
-        condition = f'NOT "connector" AND "flow" >= 0.5 AND coalesce("saturation", 0) >= {low} AND coalesce("saturation", 0) < {high}'
+        load = 'coalesce("saturation", 0)'
+        condition = f'NOT "connector" AND "flow" >= 0.5 AND {load} >= {low} AND {load} < {high}'
         rules.append(_line(label, condition, colour, 0.8)._replace(computed=computed))
         low = high
     return _qml(rules)
@@ -106,7 +107,8 @@ def roads() -> str:
             ),
             _line(
                 "Motorway or trunk",
-                "\"highway\" LIKE 'motorway%' OR \"highway\" LIKE 'trunk%' OR \"highway\" = 'freeway'",
+                '"highway" LIKE \'motorway%\' OR "highway" LIKE \'trunk%\' OR "highway" = '
+                "'freeway'",
                 "#d95f02",
                 0.8,
             ),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import TextIO
 
 import pandas as pd
 
@@ -32,9 +33,15 @@ def _write(
             table.insert(0, "scheme", name)
             if results.synthetic:
                 table["demand"] = "synthetic"
-            for column in table.select_dtypes(exclude=["number", "bool"]):
-                table[column] = _as_text(table[column])
-            table.to_csv(file, header=not number, index=False, lineterminator="\n")
+            write_csv(table, file, header=not number)
+
+
+def write_csv(table: pd.DataFrame, target: Path | TextIO, *, header: bool = True) -> None:
+    """Write a table in UTF-8, so that a spreadsheet runs none of its text."""
+    table = table.copy(deep=False)
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        table[column] = _as_text(table[column])
+    table.to_csv(target, header=header, index=False, lineterminator="\n", encoding="utf-8")
 
 
 def _as_text(column: pd.Series) -> pd.Series:

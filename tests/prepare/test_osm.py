@@ -136,3 +136,16 @@ def test_real_extracts_are_strongly_connected(shared, name):
     network = gt.read_network(shared / "data" / "osm" / name)
     graph = coo_array(([1] * len(network), (network.tail, network.head)))
     assert connected_components(graph, connection="strong")[0] == 1
+
+
+def test_a_prepared_network_is_reused_until_its_file_changes(tmp_path, monkeypatch):
+    from geotoll.readers import network
+
+    read, reads = network.read_osm_file, []
+    monkeypatch.setattr(network, "read_osm_file", lambda *given: reads.append(1) or read(*given))
+    speeds = []
+    for name, limit in (("a.osm", 37), ("b.osm", 37), ("a.osm", 74)):
+        path = osm_xml(tmp_path / name, [([11, 21], {"highway": "primary", "maxspeed": limit})])
+        speeds.append(1 / gt.read_network(path).links["free_flow_time"][0])
+    assert len(reads) == 2
+    assert speeds[0] == speeds[1] < speeds[2]

@@ -13,7 +13,7 @@ from tests.samples import NINE_NODES
 
 
 def lines(*shapes, crs=2100, **values):
-    shifted = [shapely.LineString(np.array(shape) + [470_000, 4_200_000]) for shape in shapes]
+    shifted = [shapely.LineString(np.add(shape, [470_000, 4_200_000])) for shape in shapes]
     return gpd.GeoDataFrame(values, geometry=shifted, crs=crs)
 
 

@@ -1,5 +1,9 @@
+import json
+import subprocess
+import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import geotoll as gt
@@ -8,7 +12,7 @@ from tests.samples import nine_nodes
 
 
 def contents(path):
-    return {item.name: item.read_bytes() for item in path.iterdir()}
+    return {item.name: item.read_bytes() for item in path.iterdir() if item.suffix != ".lock"}
 
 
 def results(toll):
@@ -59,3 +63,49 @@ def test_a_file_held_open_leaves_the_earlier_results(tmp_path, monkeypatch):
     with pytest.raises(gt.InputError, match="Close programs"):
         results(2).write(tmp_path)
     assert contents(tmp_path) == before
+
+
+WRITER = """
+import os, pathlib, sys
+from tests.writers.test_folder import folder, results
+{fault}
+found = results(float(sys.argv[2]))
+for _ in range(3):
+    found.write(sys.argv[1])
+"""
+
+
+def writer(path, toll, fault=""):
+    command = [sys.executable, "-c", WRITER.format(fault=fault), path, str(toll)]
+    return subprocess.Popen(command, cwd=Path(__file__).parents[2])
+
+
+def is_consistent(path):
+    toll = json.loads((path / "summary.json").read_text())["schemes"]["flat"]["max_toll"]
+    return pd.read_csv(path / "links.csv")["toll"].max() == toll
+
+
+def test_a_killed_run_leaves_whole_results(tmp_path):
+    early, late = tmp_path / "early", tmp_path / "late"
+    for path in (early, late):
+        results(1).write(path)
+    before = contents(early)
+    midway = (
+        "pathlib.Path.replace = lambda a, b: os._exit(9) if a.name == 'od.csv' else a.rename(b)"
+    )
+    runs = [
+        writer(early, 2, "folder.write_summary = lambda *_: os._exit(9)"),
+        writer(late, 2, midway),
+    ]
+    assert [run.wait() for run in runs] == [9, 9]
+    assert all((early / name).read_bytes() == content for name, content in before.items())
+    for path in (early, late):
+        folder.check_folder(path)
+        assert contents(path).keys() == before.keys()
+        assert is_consistent(path)
+
+
+def test_two_runs_into_one_folder_do_not_mix(tmp_path):
+    runs = [writer(tmp_path, toll) for toll in (1, 2)]
+    assert [run.wait() for run in runs] == [0, 0]
+    assert is_consistent(tmp_path)

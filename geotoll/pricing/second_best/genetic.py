@@ -68,7 +68,7 @@ def evolve(
     best_mean = best_score = -np.inf
     stalled = 0
     for _ in range(settings.generations):
-        scores = np.array([landscape.score(_decode(code, low, high)) for code in codes])
+        scores = landscape.score_all([_decode(code, low, high) for code in codes])
         # Mutation makes the average noisy, so a new best also counts as progress.
         stalled = 0 if scores.mean() > best_mean or scores.max() > best_score else stalled + 1
         best_mean, best_score = max(best_mean, scores.mean()), max(best_score, scores.max())

@@ -1,6 +1,9 @@
 """The objective as a function of the toll levels, as every search sees it."""
 
 from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -8,10 +11,14 @@ from geotoll.arrays import Floats, totals
 from geotoll.equilibrium.assignment import Assignment
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.sensitivity import Objective, gradient, measure
-from geotoll.pricing.deadline import Deadline
+from geotoll.executor import execute
+from geotoll.pricing.deadline import Deadline, OutOfTimeError
 from geotoll.pricing.second_best.request import Request
 from geotoll.progress import Report
 
+Item = TypeVar("Item")
+
+_BATCH = 5
 _PENALTY = 1e3  # for each unit of revenue outside its limits, in searches without gradients
 
 
@@ -42,9 +49,29 @@ class Landscape:
     def score(self, levels: Floats) -> float:
         """Return the merit of some levels, less a penalty for breaking the revenue limits."""
         if (key := levels.tobytes()) not in self._scores:
-            flows = self.flows(levels)
-            self._scores[key] = self.merit(flows) - _PENALTY * self.request.excess(flows.revenue)
+            self._scores[key] = self._penalised(self.flows(levels))
         return self._scores[key]
+
+    def score_all(self, population: Sequence[Floats]) -> Floats:
+        """Score many levels, in batches of near ones that can run on different machines."""
+        unknown = {x.tobytes(): x for x in population if x.tobytes() not in self._scores}
+        ordered = sorted(unknown.values(), key=lambda levels: levels.sum())
+        batches = [ordered[first : first + _BATCH] for first in range(0, len(ordered), _BATCH)]
+        self.explore(_score_batch, batches)
+        return np.array([self.score(levels) for levels in population])
+
+    def explore(self, search: Callable[["Landscape", Item], None], items: Sequence[Item]) -> None:
+        """Search for each item in a landscape of its own, and take over the best that they find."""
+        shared, found = (search, self.assignment, self.request, self.deadline), {}
+        for position, (scores, evaluations) in execute(_explore, shared, items):
+            found[position] = scores
+            self.evaluations += evaluations
+            self._report(None, f"{self.evaluations} equilibria")
+        scores = {key: score for n in sorted(found) for key, score in found[n].items()}
+        before = -np.inf if self.best is None else self._penalised(self.best)
+        self._scores |= scores
+        if scores and scores[leader := max(scores, key=scores.__getitem__)] > before:
+            self._solve(np.frombuffer(leader)[self.request.level_of], self.best)
 
     def slope(self, levels: Floats, of: Objective | None = None) -> Floats:
         """Return the gradient of the merit, or of another figure."""
@@ -54,7 +81,6 @@ class Landscape:
 
     def flows(self, levels: Floats) -> Flows:
         """Return the equilibrium, solved from the nearest one at hand."""
-        tariff, objective = self.request.tariff, self.request.objective
         tolls = levels[self.request.level_of].astype(float)
         known = [*self._recent, *([self.best] if self.best else [])]
         start = min(known, key=lambda flows: np.abs(flows.tolls - tolls).sum(), default=None)
@@ -62,6 +88,13 @@ class Landscape:
             return start
         if self.best is not None:
             self.deadline.check()
+        return self._solve(tolls, start)
+
+    def _penalised(self, flows: Flows) -> float:
+        return self.merit(flows) - _PENALTY * self.request.excess(flows.revenue)
+
+    def _solve(self, tolls: Floats, start: Flows | None) -> Flows:
+        tariff, objective = self.request.tariff, self.request.objective
         flows = self.assignment.solve(tariff, tolls, start=start or self.assignment.base)
         self.evaluations += 1
         self._recent.append(flows)
@@ -82,3 +115,21 @@ class Landscape:
         return gain > noise or (
             gain >= -noise and np.abs(flows.tolls).sum() < np.abs(best.tolls).sum()
         )
+
+
+def _explore(
+    shared: tuple[Callable[[Landscape, Any], None], Assignment, Request, Deadline], item: Any
+) -> tuple[dict[bytes, float], int]:
+    search, assignment, request, deadline = shared
+    own = Landscape(assignment, request, deadline, lambda fraction, detail: None)
+    with suppress(OutOfTimeError):
+        deadline.check()
+        search(own, item)
+    if own.best is not None:
+        own.score(own.best_levels)
+    return own._scores, own.evaluations
+
+
+def _score_batch(landscape: Landscape, batch: Sequence[Floats]) -> None:
+    for levels in batch:
+        landscape.score(levels)

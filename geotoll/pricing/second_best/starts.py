@@ -1,6 +1,7 @@
 """Gradient search for several levels: many starts, and moves that leave a local optimum."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -35,8 +36,15 @@ def search_from_starts(
         (high - low).max()
     )
     reach = 0.5 * typical or 1.0
-    for start in known or list(_starts(landscape, low, high, typical, count)):
-        climb(landscape, start, low, high, reach, precision=_ROUGH if count > 1 else _ROUGH / 10)
+    starts = known or list(_starts(landscape, low, high, typical, count))
+    search = partial(
+        climb, low=low, high=high, reach=reach, precision=_ROUGH if count > 1 else _ROUGH / 10
+    )
+    if known or count == 1:
+        for start in starts:
+            search(landscape, start)
+    else:
+        landscape.explore(search, starts)
     if count == 1:
         return
 

@@ -36,7 +36,8 @@ def design_toll_set(
     )
     require(
         request.constraint_costs != "tolled" or alike(assignment.problem),
-        "tolls can replace queuing delay only if all classes weigh them alike. Keep the constraint costs.",
+        "tolls can replace queuing delay only if all classes weigh them alike. Keep the "
+        "constraint costs.",
     )
     assignment = assignment.with_optimum() if aim is None else assignment
     tariff = LinkTariff(assignment.problem.model.network, request.links)

@@ -25,7 +25,8 @@ def build_model(
     """Return the model; ``caps`` are the big-M limits that the fewest booths need."""
     require(
         target.leeway is None,
-        "node potentials do not combine with destination choice or free constraint costs. Use the cutting planes.",
+        "node potentials do not combine with destination choice or free constraint costs. Use "
+        "the cutting planes.",
     )
     problem = target.problem
     origins = [

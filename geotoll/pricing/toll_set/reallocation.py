@@ -33,7 +33,8 @@ def reallocate(start: Flows, pce_flow: Floats, exact: bool, deadline: Deadline) 
     problem, curves = start.problem, start.curves
     require(
         not curves.is_coupled and not problem.model.limits.names,
-        "with destination choice, periods or limits, a toll set needs classes that weigh tolls alike, "
+        "with destination choice, periods or limits, a toll set needs classes that weigh tolls "
+        "alike, "
         "and the optimum or a scheme of link tolls as its target. Use second-best instead.",
     )
     graph = problem.toll_graph(problem.untolled)

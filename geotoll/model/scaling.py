@@ -1,0 +1,50 @@
+"""A model with its uncertain parameters multiplied by factors."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from geotoll.model.model import Model
+from geotoll.model.value_of_time import Distribution, Histogram, Lognormal, Uniform
+
+
+def scaled_model(
+    model: Model, *, value_of_time: float = 1.0, demand: float = 1.0, elasticity: float = 1.0
+) -> Model:
+    """Scale every class's value of time, all trips, and the strength of the demand's response."""
+
+    def trips(table: pd.DataFrame | None) -> pd.DataFrame | None:
+        if table is None:
+            return None
+        factors = {name: demand * elasticity for name in table if str(name).startswith("slope")}
+        factors |= dict.fromkeys(table.filter(["trips", "productions", "attractions"]), demand)
+        return table.assign(
+            **{name: pd.to_numeric(table[name]) * factors[name] for name in factors}
+        )
+
+    given = model.demand
+    strengths = {key: getattr(given, key) for key in ("sensitivity", "elasticity", "dispersion")}
+    return model.edited(
+        demand=replace(
+            given,
+            table=trips(given.table),
+            trip_ends=trips(given.trip_ends),
+            **{key: value * elasticity for key, value in strengths.items() if value is not None},
+        ),
+        classes=[
+            replace(c, demand=trips(c.demand), value_of_time=_value(c.value_of_time, value_of_time))
+            for c in model.classes
+        ],
+        periods=[replace(period, demand=trips(period.demand)) for period in model.periods],
+    )
+
+
+def _value(value: float | Distribution, factor: float) -> float | Distribution:
+    if isinstance(value, Uniform):
+        return Uniform(value.low * factor, value.high * factor)
+    if isinstance(value, Lognormal):
+        return Lognormal(value.median * factor, value.sigma)
+    if isinstance(value, Histogram):
+        return Histogram([edge * factor for edge in value.edges], value.weights)
+    assert not isinstance(value, Distribution)
+    return value * factor
