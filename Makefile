@@ -1,19 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint maps wheel
 
 demo: .venv/.demo
 	$(BIN)/geotoll demo
 
 test: .venv/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+maps: .venv/.test
+	$(BIN)/python maps/redraw.py
+
+wheel: | $(BIN)/python
+	.ci/check-wheel $(BIN)/python
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

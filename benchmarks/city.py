@@ -69,7 +69,9 @@ def copies(source, target, count):
                 nodes = [node.ref + step * shift for node in way.nodes]
                 writer.add_way(way.replace(id=way.id + step * shift, nodes=nodes))
         joints = [joint + step * shift for shift in range(count)]
-        writer.add_way(osmium.osm.mutable.Way(id=step * count, nodes=joints, tags={"highway": "trunk"}))
+        writer.add_way(
+            osmium.osm.mutable.Way(id=step * count, nodes=joints, tags={"highway": "trunk"})
+        )
 
 
 def measure_import(study, scratch, options):

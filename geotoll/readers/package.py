@@ -14,6 +14,11 @@ from geotoll.readers.text import existing
 RESULTS_FORMAT = 1
 
 
+def layer_name(scheme: str, kind: str) -> str:
+    """Name a scheme's layer. GDAL refuses a symbol at the start, and QGIS splits at a bar."""
+    return f"{'' if scheme[0].isalnum() else 'scheme '}{scheme}_{kind}".replace("|", "¦")
+
+
 class Package:
     """A GeoPackage's layers, and what it says of itself; ``about`` is empty for anyone else's."""
 
@@ -84,7 +89,7 @@ def read_results(source: str | Path) -> SavedResults:
     package.require("results", RESULTS_FORMAT)
     summary = json.loads(package.about["summary"])
     links, booths = (
-        {name: package.layer(f"{name}_{kind}") for name in ("base", *summary["schemes"])}
+        {name: package.layer(layer_name(name, kind)) for name in ("base", *summary["schemes"])}
         for kind in ("links", "booths")
     )
     others = (

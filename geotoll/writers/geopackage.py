@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotoll.readers.package import RESULTS_FORMAT
+from geotoll.readers.package import RESULTS_FORMAT, layer_name
 from geotoll.writers import styles
 from geotoll.writers.package import PackageWriter
 from geotoll.writers.results import BASE, ResultTables, booth_layer, link_layer, zone_layer
@@ -32,9 +32,9 @@ def write_geopackage(results: ResultTables, path: Path) -> None:
     )
     for name, scheme in schemes.items():
         links = scheme.links.assign(change=scheme.links["flow"] - schemes[BASE].links["flow"])
-        package.add(f"{name}_links", link_layer(network, links), styles.flows(top_flow))
+        package.add(layer_name(name, "links"), link_layer(network, links), styles.flows(top_flow))
         package.add(
-            f"{name}_booths",
+            layer_name(name, "booths"),
             booth_layer(network, scheme.booths),
             styles.booths(top_revenue),
             "Point",

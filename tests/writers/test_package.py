@@ -40,9 +40,9 @@ def awkward(tmp_path_factory):
     table = pd.DataFrame({"origin": NAMES, "destination": NAMES[::-1], "trips": 900})
     classes = [gt.VehicleClass(name, share=1 / 6) for name in NAMES]
     model = gt.Model(gt.read_network(roads).connect(zones), gt.Demand(table), classes)
-    schemes = {name: gt.solve(model, gt.LinkCharge(where={"name": name}, toll=1)) for name in NAMES}
+    schemes = {name: gt.LinkCharge(where={"name": name}, toll=1) for name in NAMES}
     folder = tmp_path_factory.mktemp("awkward")
-    gt.compare(gt.solve(model), schemes, title=NAMES[0] + NAMES[1]).write(folder)
+    gt.compare(model, schemes, title=NAMES[0] + NAMES[1]).write(folder)
     return folder
 
 

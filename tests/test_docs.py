@@ -1,0 +1,79 @@
+"""The notebooks and the examples in the docs run as they are written."""
+
+import json
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import geotoll as gt
+from geotoll.study import schema
+from geotoll.study.parse import validate
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_a_notebook_runs_and_is_stored_without_output(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    names = {}
+    for cell in json.loads(path.read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            assert not cell["outputs"]
+            exec("".join(cell["source"]), names)
+
+
+@pages_with("python")
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+
+
+@pages_with("toml")
+def test_study_examples_are_valid(page):
+    for text in blocks(page, "toml"):
+        assert validate({"network": {"source": "roads.csv"}} | tomllib.loads(text))
+
+
+def test_the_first_study_runs_with_the_commands_beside_it(tmp_path, monkeypatch, geotoll_command):
+    page = ROOT / "docs/getting-started.md"
+    monkeypatch.chdir(tmp_path)
+    text = blocks(page, "toml")[0].replace("city.osm.pbf", "city.osm")
+    Path("study.toml").write_text(text.replace("count = 100", "count = 10"), "utf-8")
+    shutil.copyfile(ROOT / "notebooks/schematic.osm", "city.osm")
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    for line in (line for line in lines if line.startswith("geotoll")):
+        code, _, errors = geotoll_command(*shlex.split(line, comments=True)[1:])
+        assert not code, errors
+    assert Path("results/map.html").exists()
+
+
+def test_every_study_key_and_public_name_is_documented():
+    keys = {
+        key
+        for table in vars(schema).values()
+        if isinstance(table, type) and issubclass(table, schema.Table)
+        for key in table.model_fields
+    }
+    for name, words in (("study-file", keys), ("python-api", set(gt.__all__) - {"__version__"})):
+        assert words <= set(re.findall(r"\w+", (ROOT / f"docs/{name}.md").read_text("utf-8")))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
