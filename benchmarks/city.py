@@ -7,6 +7,7 @@ empty network cache of its own; the kernels must be compiled already.
 """
 
 import argparse
+import logging
 import os
 import subprocess
 import sys
@@ -25,6 +26,8 @@ from solvers import peak_megabytes
 
 import geotoll as gt
 from geotoll.equilibrium.problem import Problem
+
+logging.getLogger("geotoll").setLevel(logging.ERROR)
 
 
 def timed(function, *arguments):

@@ -1,4 +1,4 @@
-"""Files kept between runs to save time. Losing them, or failing to write them, is harmless."""
+"""What is kept to save time. Losing it, or failing to write it, is harmless."""
 
 import hashlib
 import os
@@ -9,12 +9,21 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import platformdirs
 
+Key = TypeVar("Key")
 Kept = TypeVar("Kept")
 
 _MOST_KEPT = 12
+
+
+class WeakCache(WeakKeyDictionary[Key, Kept]):
+    """Values that last as long as their keys. It is sent to other processes empty."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return WeakCache, ()
 
 
 def cache_folder(kind: str) -> Path:

@@ -1,11 +1,9 @@
 """A model as the solvers see it: arrays, and a routing graph for each tariff."""
 
-from typing import Any
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from geotoll.arrays import Floats
+from geotoll.cache import WeakCache
 from geotoll.equilibrium.demand_building import build_curves
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.toll_graph import TollGraph
@@ -45,7 +43,7 @@ class Problem:
         self.pairs = Pairs(trips.origin, trips.destination, inner)
         roads = road_graph(network.tail, network.head, network.through, trips.zone_nodes)
         self.roads = with_turns(roads, network.banned_rows, network.turn_links)
-        self._toll_graphs: WeakKeyDictionary[Tariff, TollGraph] = WeakKeyDictionary()
+        self._toll_graphs: WeakCache[Tariff, TollGraph] = WeakCache()
         self.search = Search(self.roads, self.pairs)
 
         self.untolled = no_tariff(network)
@@ -84,12 +82,6 @@ class Problem:
         paying = np.flatnonzero(self.toll_minutes > 0)
         prices = self.free_flow_cost[paying].max(axis=1, initial=0.0) / self.toll_minutes[paying]
         return 2 * float(prices.max(initial=0.0)) or 1.0
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_toll_graphs": dict(self._toll_graphs)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _toll_graphs=WeakKeyDictionary(state["_toll_graphs"]))
 
     def toll_graph(self, tariff: Tariff) -> TollGraph:
         """Return the graph in which routes pay this tariff."""

@@ -1,11 +1,10 @@
 """The fixed set of routes that logit drivers choose from."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from scipy import sparse
 
 from geotoll.arrays import Floats
+from geotoll.cache import WeakCache
 from geotoll.equilibrium.problem import Problem
 from geotoll.model.route_choice import Logit
 from geotoll.model.tariffs import Tariff
@@ -22,7 +21,7 @@ class RouteSet:
         self.pair = routes.pair
         self.trie = RouteTrie(routes)
         self.distance_minutes = np.array([self.trie.sums(row) for row in problem.distance_minutes])
-        self._payments: WeakKeyDictionary[Tariff, sparse.csr_array] = WeakKeyDictionary()
+        self._payments: WeakCache[Tariff, sparse.csr_array] = WeakCache()
 
         # The logarithm of each route's path size, by class; minus infinity where it is closed.
         sizes = {}

@@ -97,7 +97,12 @@ class Graph:
         arcs = np.empty(len(routes.links) + routes.size if marked.any() else 0, np.int32)
         if len(arcs):
             ends = self.sources[origin], self.sinks[destination]
-            _trace(self.first_arc, self.head, self.link, routes, *ends, marked, start, arcs)
+            # The last place stands for the arcs that drive no link.
+            matters = np.zeros(self.link.max() + 2, dtype=bool)
+            matters[self.link[marked]] = True
+            _trace(
+                self.first_arc, self.head, self.link, routes, *ends, marked, matters, start, arcs
+            )
         return Routes(routes.first, start, arcs[: start[-1]].copy())
 
 
@@ -160,14 +165,17 @@ def _trace(
     source: Ints,
     sink: Ints,
     marked: Bools,
+    matters: Bools,
     start: Ints,
     arcs: Ints32,
 ) -> None:
     count = 0
     for pair in range(len(source)):
         for route in range(routes.first[pair], routes.first[pair + 1]):
-            vertex = source[pair]
-            for step in range(routes.start[route], routes.start[route + 1]):
+            vertex, begin, end = source[pair], routes.start[route], routes.start[route + 1]
+            while end > begin and not (matters[-1] or matters[routes.links[end - 1]]):
+                end -= 1  # Following the graph is slow, so stop after the last link that matters.
+            for step in range(begin, end):
                 # Every stored route is a path of the graph, so the arc is there.
                 arc = first_arc[vertex]
                 while link[arc] != routes.links[step]:

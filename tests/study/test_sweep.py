@@ -98,10 +98,14 @@ def two_workers():
         yield local
 
 
-@pytest.mark.parametrize("solver", ["gradient", gt.Genetic(generations=3)], ids=["starts", "genes"])
-def test_searches_on_a_cluster_equal_local_ones(two_workers, solver):
+@pytest.mark.parametrize(
+    ("solver", "choice"),
+    [("gradient", gt.Deterministic()), (gt.Genetic(generations=3), gt.Logit(dispersion=0.3))],
+    ids=["starts", "genes"],
+)
+def test_searches_on_a_cluster_equal_local_ones(two_workers, solver, choice):
     def search():
-        model = grid_model(1, "exponential", TWO_CLASSES)
+        model = grid_model(1, "exponential", TWO_CLASSES, route_choice=choice)
         charge = gt.LinkCharge(where={"link_id": [3, 8, 20]}, bounds=(0, 20))
         return gt.second_best(model, charge, solver=solver, starts=3)
 

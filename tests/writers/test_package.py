@@ -99,7 +99,7 @@ def test_names_stay_text_in_the_map_and_the_report(awkward, open_page):
     for name in NAMES:
         page.select_option("#gt-scheme", label=name)
         page.locator(".gt-booth").last.dispatch_event("click")
-        assert name in page.inner_text(".gt-details")
+        assert name in page.locator(".gt-details").last.inner_text()
     report = open_page(awkward / "report.html")
     assert all(name in report.inner_text("body") for name in NAMES)
     assert page.title() == report.title() == NAMES[0] + NAMES[1]

@@ -16,6 +16,7 @@ def scan(landscape: Landscape, low: float, high: float, curve: list[CurvePoint])
 
     def add(toll: float) -> None:
         flows = landscape.flows(np.array([toll]))
+        landscape.score(np.array([toll]))  # while its equilibrium is at hand
         figures = flows.revenue, flows.welfare, flows.travel_time
         curve.append(
             CurvePoint(toll, *figures, float(flows.trips.sum()), float(flows.booth_flow.sum()))
