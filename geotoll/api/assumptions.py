@@ -1,5 +1,7 @@
 """A model's assumptions in plain words, for the report."""
 
+import math
+
 from geotoll.errors import counted
 from geotoll.model.classes import VehicleClass
 from geotoll.model.model import Model
@@ -8,7 +10,7 @@ from geotoll.model.route_choice import Logit
 _RESPONSES = {
     "fixed": "The number of trips does not depend on their cost.",
     "linear": "Trips fall in a straight line as their cost rises, by each pair's slope.",
-    "exponential": "Trips change by about {sensitivity:.0%} for each {money} more that they cost.",
+    "exponential": "Trips change by {change:.0%} for each {money} more that they cost.",
     "power": "Trips change by {elasticity:g}% for each 1% more that they cost.",
     "mode": "People choose between car and transit, with a dispersion of {dispersion:g} for "
     "each {money}.",
@@ -25,14 +27,16 @@ def assumptions(model: Model) -> dict[str, str]:
         "and nobody moves home or job.",
         "Network": f"{counted(len(network), 'link')}, {counted(len(network.bans), 'turn ban')}, "
         f"{counted(model.trips.volume.sum(), 'trip')} in the demand.",
-        "Demand": _RESPONSES[model.demand.response].format(money=money, **vars(model.demand)),
+        "Demand": _RESPONSES[model.demand.response].format(
+            money=money, change=math.expm1(model.demand.sensitivity or 0), **vars(model.demand)
+        ),
         "Route choice": "Everyone takes a route that is cheapest in time and money.",
     }
     if isinstance(choice, Logit):
         found["Route choice"] = (
             f"Drivers spread over {choice.routes} routes; a route a minute dearer gets about "
-            f"{choice.dispersion:g} "
-            f"less in the logarithm of its share (logit, overlap: {choice.overlap})."
+            f"{-math.expm1(-choice.dispersion):.0%} fewer of them than its rival (logit, with "
+            f"a dispersion of {choice.dispersion:g}; overlap: {choice.overlap})."
         )
     links = network.links[~network.connector]
     shape = {

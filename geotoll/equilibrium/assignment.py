@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geotoll.arrays import Floats
+from geotoll.compiled import in_parallel
 from geotoll.equilibrium.breakpoints import solve_breakpoints
 from geotoll.equilibrium.demand_curves import Curves, fixed_curves
 from geotoll.equilibrium.deterministic import solve_deterministic
@@ -165,11 +166,12 @@ class Assignment:
         if not self.generates_routes:
             return self
         collector, rough = self._collector(), self.problem.model.derived(_rough_assignment)
-        flows = rough.base
+        # What is built on first use is built here, before the threads share it.
+        base, _, _ = rough.base, rough.curves, self.problem.toll_graph(tariff).search
         with task("Generating routes") as report:
-            for number, tolls in enumerate(levels):
+            solved = in_parallel(lambda tolls: rough.solve(tariff, tolls, start=base), levels)
+            for number, flows in enumerate(solved):
                 report(number / len(levels), f"{collector.routes.size:,} routes")
-                flows = rough.solve(tariff, tolls, start=flows)
                 collector.add_used(flows)
                 if len(levels) == 1:  # A range of tolls brings out the alternatives by itself.
                     collector.add_alternatives(flows)

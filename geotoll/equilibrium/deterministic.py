@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotoll.arrays import Bools, Floats, totals
+from geotoll.arrays import Bools, Floats, ratio, totals
+from geotoll.compiled import in_parallel, thread_count
 from geotoll.equilibrium.balancing import balance
 from geotoll.equilibrium.choices import gather
 from geotoll.equilibrium.demand_curves import Curves
@@ -19,6 +20,8 @@ from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, report_gap
 from geotoll.routing.routes import Routes, merge, no_routes
 
+_HUGE = 20_000_000  # links in all routes
+_WORTH_THREADS = 5000  # vertices
 _SPARE = 3e-3  # An unused route this close to the cheapest is kept, since it may return.
 _ROUNDING = 2e-14  # Sums of the same costs in another order differ by this much.
 
@@ -45,18 +48,25 @@ class _ClassRoutes:
     def shortest(self, time: Floats, below: Floats) -> tuple[Floats, Routes]:
         return self.graph.shortest(self._index, time, self._tolls, below)
 
-    def survey(self, time: Floats) -> _Survey:
-        """Find the routes that beat all known ones at these link times."""
+    def survey(self, time: Floats, gap: float) -> _Survey:
+        """Find the routes that beat all known ones at these link times.
+
+        A huge store keeps no spare route, and takes none that matters little at this gap.
+        """
         cost, pair = self.routes.sums(time) + self.fixed, self.routes.pair
         known = np.where(self.wanted, self.routes.cheapest(cost), 0.0)
         below = np.where(self.wanted, known - _ROUNDING * np.abs(known), -np.inf)
+        total, is_huge = float(self.flow @ np.abs(cost)), len(self.routes.links) > _HUGE
+        if is_huge:
+            trips = totals(pair, self.flow, len(known))
+            below -= ratio(np.full(len(known), 0.3 * gap * total / len(known)), trips)
         least, new = self.shortest(time, below)
         behind = cost - known[pair]
         return _Survey(
             least=least,
             new=new,
-            keep=(self.flow > 0) | (behind <= _SPARE * np.abs(cost)),
-            total=float(self.flow @ np.abs(cost)),
+            keep=(self.flow > 0) | (behind <= (0.0 if is_huge else _SPARE) * np.abs(cost)),
+            total=total,
             unbalanced=float(self.flow @ behind),
             missing=float(self.flow @ np.maximum(known - least, 0.0)[pair]),
         )
@@ -111,7 +121,9 @@ def solve_deterministic(
         )
     while True:
         loads = _loads(problem, classes, functions, marginal)
-        surveys = [group.survey(loads.time) for group in classes]
+        surveys = _surveys(
+            classes, loads.time, max(gap, history[-1][1] if history else 0.1 * (start is None))
+        )
         cost = np.where(problem.reachable, [survey.least for survey in surveys], 0.0)
         size = sum(survey.total for survey in surveys) or 1.0
         missing = sum(survey.missing for survey in surveys) / size
@@ -201,6 +213,13 @@ def _redistribute(
     ):
         group.flow = own.share * trips[own.pair]
     return _loads(problem, classes, loads.functions, loads.marginal)
+
+
+def _surveys(classes: list[_ClassRoutes], time: Floats, gap: float) -> list[_Survey]:
+    """Part of a search is serial, so with enough classes each core takes whole ones."""
+    if len(classes) < thread_count() or classes[0].graph.search.graph.size < _WORTH_THREADS:
+        return [group.survey(time, gap) for group in classes]
+    return in_parallel(lambda group: group.survey(time, gap), classes)
 
 
 def _mismatch(problem: Problem, curves: Curves, classes: list[_ClassRoutes], cost: Floats) -> float:

@@ -55,10 +55,6 @@ def read_layer(
 def _parquet(path: Path) -> gpd.GeoDataFrame:
     try:
         return gpd.read_parquet(path)
-    except ImportError:
-        raise InputError(
-            "reading GeoParquet needs pyarrow. Install geotoll with its parquet extra."
-        ) from None
     except ValueError as error:
         raise InputError(
             f"cannot be read as GeoParquet ({error}). Save it with its geometry."

@@ -61,6 +61,7 @@ class PackageWriter:
     ) -> None:
         """Add a layer, or a plain table if it has no geometry."""
         table = _with_safe_names(table)
+        table = table.astype({n: "str" for n in table if table[n].dtype in (object, "category")})
         try:
             pyogrio.write_dataframe(
                 table,
@@ -68,6 +69,7 @@ class PackageWriter:
                 layer=name,
                 driver="GPKG",
                 geometry_type=shape,
+                use_arrow=True,
                 dataset_options={"VERSION": "1.2"},
                 layer_options={"DESCRIPTION": self._description},
             )

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from geotoll.writers.results import ResultTables, SchemeTables
 
@@ -27,7 +29,7 @@ def write_od(results: ResultTables, path: Path) -> None:
 def _write(
     results: ResultTables, path: Path, table_of: Callable[[SchemeTables], pd.DataFrame]
 ) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
+    with path.open("wb") as file:
         for number, (name, scheme) in enumerate(results.schemes.items()):
             table = table_of(scheme).copy(deep=False)
             table.insert(0, "scheme", name)
@@ -36,12 +38,13 @@ def _write(
             write_csv(table, file, header=not number)
 
 
-def write_csv(table: pd.DataFrame, target: Path | TextIO, *, header: bool = True) -> None:
+def write_csv(table: pd.DataFrame, target: Path | BinaryIO, *, header: bool = True) -> None:
     """Write a table in UTF-8, so that a spreadsheet runs none of its text."""
     table = table.copy(deep=False)
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = _as_text(table[column])
-    table.to_csv(target, header=header, index=False, lineterminator="\n", encoding="utf-8")
+    columns = pa.Table.from_pandas(table, preserve_index=False)
+    pyarrow.csv.write_csv(columns, target, pyarrow.csv.WriteOptions(include_header=header))
 
 
 def _as_text(column: pd.Series) -> pd.Series:

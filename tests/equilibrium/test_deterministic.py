@@ -204,3 +204,13 @@ def test_stopping_short_is_reported(caplog):
 def test_subsidies_that_pay_for_a_loop_are_refused():
     with pytest.raises(gt.InputError, match="circle over links"):
         gt.solve(nine_nodes(), gt.LinkCharge(toll={13: -20}))
+
+
+@pytest.mark.parametrize("response", ["fixed", "exponential"])
+def test_the_economies_of_a_huge_store_reach_the_same_flows(monkeypatch, response):
+    usual = gt.solve(grid_model(3, response, size=6))
+    monkeypatch.setattr("geotoll.equilibrium.deterministic._HUGE", 0)
+    monkeypatch.setattr("geotoll.equilibrium.deterministic._WORTH_THREADS", 0)
+    sparing = gt.solve(grid_model(3, response, size=6))
+    assert sparing.converged
+    assert sparing.beckmann == pytest.approx(usual.beckmann, rel=1e-7)
