@@ -64,7 +64,7 @@ def run(
     ] = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Solve a study's base and schemes, and write the map, report and tables."""
+    """Solve a study, and write its map, report and tables."""
     from geotoll.executor import cluster
     from geotoll.study.run import load_study
     from geotoll.study.terminal import print_comparison, showing_progress
@@ -85,7 +85,7 @@ def run(
 
 @app.command()
 def sweep(study: StudyFile, out: Out = Path("results"), scheduler: Scheduler = None) -> None:
-    """Run a study over a grid or draws of its parameters; run it again to resume."""
+    """Run a study over a grid or random draws. Run it again to resume."""
     from geotoll.executor import cluster
     from geotoll.study.sweep import run_sweep
     from geotoll.study.terminal import print_sweep, showing_progress
@@ -140,7 +140,7 @@ def import_(
         bool, typer.Option("--overwrite", help="Replace an existing file.")
     ] = False,
 ) -> None:
-    """Write a network to inspect and edit in QGIS; it reads back as a source."""
+    """Write a network to inspect and edit in QGIS. It reads back as a source."""
     from geotoll.study.run import read_any_network
     from geotoll.study.terminal import showing_progress
     from geotoll.writers.network_file import write_network
@@ -169,7 +169,7 @@ def check(
         typer.Option(metavar="FINDINGS.gpkg", help="Also write the findings as a layer."),
     ] = None,
 ) -> None:
-    """Validate a study, and report what is disconnected, defaulted or suspicious."""
+    """Validate a study. Report what is disconnected, defaulted or suspicious."""
     from geotoll.prepare.findings import check_network
     from geotoll.study.run import load_study, read_any_network
     from geotoll.study.terminal import print_findings, showing_progress

@@ -67,7 +67,8 @@ def _with_trips(table: pd.DataFrame, matrix: str | None) -> pd.DataFrame:
     others = [name for name in table.select_dtypes("number") if not str(name).startswith("slope")]
     require(
         matrix or len(others) == 1,
-        f"no column is named trips. Rename one, or choose among {listing(others)} with matrix.",
+        "no column is named trips. "
+        + (f"Choose among {listing(others)} with matrix." if others else "Add or rename one."),
     )
     return table.assign(trips=table[find_column(table, matrix or others[0])])
 

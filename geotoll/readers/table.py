@@ -45,6 +45,9 @@ def read_table(
         require_columns(table, *required)
         require(len(table), "the table has a header but no rows. Add them.")
         labels = {*ids, *(table.columns[:1] if labelled and not set(ids) <= set(table) else ())}
+        for name in labels & set(table):  # Programs that hold ids as decimals save 7 as 7.0.
+            if table[name].dropna().str.fullmatch(r"-?\d+\.0").all():
+                table[name] = table[name].str.removesuffix(".0")
         data = [name for name in table if name not in labels]
         _plain_numbers(table, data, delimiter)
         table[data] = table[data].apply(typed)
@@ -91,7 +94,8 @@ def _rows(
     """Find the header and its delimiter, and return the rows from there on by line number."""
     lines = text.split("\n", _TITLE_LINES)[:_TITLE_LINES]
     require(
-        text.strip(), f"the file is empty. Give it a header with {listing(required)}, and rows."
+        text.strip(),
+        f"the file is empty. Give it a header with {listing(required) or 'its columns'}, and rows.",
     )
 
     def fit(choice: tuple[int, str]) -> tuple[int, int, int]:

@@ -83,3 +83,8 @@ def test_columns_units_and_node_coordinates(tmp_path):
     )
     assert table.crs == "EPSG:4326"
     assert table["length"].tolist() == pytest.approx([3.219, 1.110], abs=1e-3)
+
+
+def test_ids_saved_as_decimals_are_whole_numbers(tmp_path):
+    table = read(tmp_path, "from,to,free_flow_time,capacity\n1.0,20.0,1.0,5.0\n")
+    assert (table["from"][0], table["to"][0]) == (1, 20)
