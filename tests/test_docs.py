@@ -7,6 +7,7 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import osmium
 import pytest
 
 import geotoll as gt
@@ -52,9 +53,11 @@ def test_study_examples_are_valid(page):
 def test_the_first_study_runs_with_the_commands_beside_it(tmp_path, monkeypatch, geotoll_command):
     page = ROOT / "docs/getting-started.md"
     monkeypatch.chdir(tmp_path)
-    text = blocks(page, "toml")[0].replace("city.osm.pbf", "city.osm")
+    text = blocks(page, "toml")[0]
     Path("study.toml").write_text(text.replace("count = 100", "count = 10"), "utf-8")
-    shutil.copyfile(ROOT / "notebooks/schematic.osm", "city.osm")
+    with osmium.SimpleWriter("city.osm.pbf") as writer:
+        for element in osmium.FileProcessor(ROOT / "notebooks/schematic.osm"):
+            writer.add(element)
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
     for line in (line for line in lines if line.startswith("geotoll")):
         code, _, errors = geotoll_command(*shlex.split(line, comments=True)[1:])

@@ -93,7 +93,7 @@ def two_workers():
     """A real scheduler and two worker processes, all on loopback."""
     from distributed import LocalCluster
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "dashboard": False}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=0, **options) as local:
         yield local
 
