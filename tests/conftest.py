@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -58,6 +59,14 @@ def open_page(browser):
     for page in pages:
         page.close()
     assert not problems
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let Ctrl-C through; a shell starts its background jobs deaf to it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from geotoll.errors import located, require, silenced
 from geotoll.executor import execute
 from geotoll.model.model import Model
 from geotoll.model.scaling import scaled_model
+from geotoll.pricing.deadline import interruptible
 from geotoll.progress import listening, task, unheard
 from geotoll.study import schema
 from geotoll.study.charges import build_charge
@@ -84,9 +85,11 @@ def run_sweep(study: str | Path, out: str | Path) -> Sweep:
     files = [folder / "sweep-runs" / f"{fingerprint([], inputs, case)[:24]}.json" for case in cases]
     rows = [_finished(file) for file in files]
     waiting = [number for number, found in enumerate(rows) if not found]
-    with located(path), task("Sweeping") as report:
+    with located(path), task("Sweeping") as report, interruptible() as interrupted:
         work = execute(_run, (parsed, path.resolve().parent, model), [cases[n] for n in waiting])
         for done, (position, found) in enumerate(work, start=len(cases) - len(waiting) + 1):
+            if interrupted.is_set():  # It cut this run's searches short, so the run is not kept.
+                raise KeyboardInterrupt
             rows[waiting[position]] = found
             write_atomically(files[waiting[position]], json.dumps(found).encode())
             report(done / len(cases), f"{done} of {len(cases)} runs")

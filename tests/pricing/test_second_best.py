@@ -113,10 +113,7 @@ SEARCHES = {
 
 
 @pytest.mark.parametrize("search", SEARCHES.values(), ids=SEARCHES)
-def test_ctrl_c_returns_the_best_scheme_so_far(request, search):
-    # A shell starts its background jobs deaf to Ctrl-C.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+def test_ctrl_c_returns_the_best_scheme_so_far(search, ctrl_c):
     reports = []
 
     @contextmanager

@@ -1,3 +1,4 @@
+import signal
 import socket
 import threading
 import time
@@ -55,13 +56,13 @@ def test_the_command_reports_percentiles_and_plots(tmp_path, geotoll_command):
     assert (tmp_path / "sweep-revenue.png").stat().st_size > 5000
 
 
-def test_an_interrupted_sweep_resumes_until_an_input_changes(tmp_path, monkeypatch):
+def test_an_interrupted_sweep_resumes_until_an_input_changes(tmp_path, monkeypatch, ctrl_c):
     study, run, begun = one_road(tmp_path, "demand = [1, 2, 3]"), sweep._run, []
 
     def third_is_interrupted(shared, case):
         begun.append(case["demand"])
         if len(begun) == 3:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
         return run(shared, case)
 
     monkeypatch.setattr(sweep, "_run", third_is_interrupted)
