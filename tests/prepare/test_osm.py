@@ -1,6 +1,8 @@
 import bz2
 import gzip
+from itertools import pairwise
 
+import osmium
 import pytest
 
 import geotoll as gt
@@ -149,3 +151,33 @@ def test_a_prepared_network_is_reused_until_its_file_changes(tmp_path, monkeypat
         speeds.append(1 / gt.read_network(path).links["free_flow_time"][0])
     assert len(reads) == 2
     assert speeds[0] == speeds[1] < speeds[2]
+
+
+def test_tolled_links_in_porto_lie_wholly_on_tolled_ways(shared):
+    source, tolled = shared / "data/osm/porto.osm.pbf", set()
+    for way in (
+        osmium.FileProcessor(source).with_locations().with_filter(osmium.filter.KeyFilter("toll"))
+    ):
+        if way.is_way() and way.tags.get("toll", "no") != "no":
+            points = [(round(n.lon, 7), round(n.lat, 7)) for n in way.nodes if n.location.valid()]
+            tolled.update(map(frozenset, pairwise(points)))
+    lines = gt.read_network(source).links.query("toll == 'yes'").geometry
+    assert len(lines) > 20
+    for line in lines:
+        points = [(round(lon, 7), round(lat, 7)) for lon, lat in line.coords]
+        assert tolled.issuperset(map(frozenset, pairwise(points)))
+
+
+def test_an_osmnx_graph_gives_the_roads_of_its_file(tmp_path):
+    import osmnx
+
+    ways = [
+        ([11, 21, 22], {"highway": "primary"}),
+        ([22, 11], {"highway": "trunk", "oneway": "yes"}),
+    ]
+    path = osm_xml(tmp_path / "a.osm", ways)
+    from_file, from_graph = (
+        gt.read_network(source).links.sort_values(["from", "to", "highway"])["free_flow_time"]
+        for source in (path, osmnx.graph_from_xml(path, simplify=False))
+    )
+    assert from_graph.tolist() == pytest.approx(from_file.tolist())
