@@ -77,6 +77,7 @@ def test_real_exports_run_a_toll_study_with_all_their_trips(
 ):
     inputs, total = STUDIES[name]
     scheme = '[[schemes]]\nname = "a"\nmethod = "toll-set"\nobjective = "marginal-cost"\n'
+    scheme += "[route_choice]\ngap = 1e-5\n"
     study = tmp_path / "study.toml"
     study.write_text("[network]\n" + inputs.replace("DATA", (shared / "data").as_posix()) + scheme)
     code, _, errors = geotoll_command("run", study, "--out", tmp_path / "out")
