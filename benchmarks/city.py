@@ -20,11 +20,11 @@ from time import perf_counter
 
 import numpy as np
 import osmium
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from solvers import peak_megabytes
 
 import geotoll as gt
+from geotoll.arrays import cheapest_arcs
 from geotoll.equilibrium.problem import Problem
 
 logging.getLogger("geotoll").setLevel(logging.ERROR)
@@ -94,9 +94,7 @@ def measure_trees(study, scratch, options):
     problem = gt.read_model(study).derived(Problem)
     graph, pairs = problem.roads, problem.pairs
     cost = np.append(problem.free_flow, 0.0)[graph.link] + 1e-12
-    order = np.argsort(cost)
-    keys, first = np.unique((graph.tail * graph.size + graph.head)[order], return_index=True)
-    matrix = csr_array((cost[order][first], np.divmod(keys, graph.size)), shape=(graph.size,) * 2)
+    matrix = cheapest_arcs(graph.tail, graph.head, cost, graph.size)
     searches = {
         "geotoll": lambda: problem.search.shortest(cost)[0],
         "SciPy": lambda: dijkstra(matrix, indices=graph.sources, return_predecessors=True)[0],

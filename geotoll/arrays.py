@@ -41,3 +41,10 @@ def membership(group: Ints, size: int) -> sparse.csr_array:
     """Return the matrix that adds up items by their group."""
     parts = np.ones(len(group)), (group, np.arange(len(group)))
     return sparse.csr_array(parts, shape=(size, len(group)))
+
+
+def cheapest_arcs(tail: Ints, head: Ints, cost: Floats, size: int) -> sparse.csr_array:
+    """Return a graph for SciPy, which would add up parallel arcs: only the cheapest is kept."""
+    by_cost = np.argsort(cost, kind="stable")
+    arcs = by_cost[np.unique((tail * size + head)[by_cost], return_index=True)[1]]
+    return sparse.csr_array((cost[arcs], (tail[arcs], head[arcs])), shape=(size, size))

@@ -19,7 +19,7 @@ from geotoll.model.route_choice import Logit
 from geotoll.model.selection import Where
 from geotoll.pricing.deadline import Deadline, interruptible
 from geotoll.pricing.outcome import Outcome
-from geotoll.pricing.toll_set.design import Aim, big_m, build_target, design_toll_set
+from geotoll.pricing.toll_set.design import Aim, aimed_flows, big_m, build_target, design_toll_set
 from geotoll.pricing.toll_set.request import EmptySetError, Formulation, Goal, Request
 from geotoll.pricing.toll_set.target import ConstraintCosts
 
@@ -204,7 +204,7 @@ def _through_fine_classes(model: Model, aim: Aim, request: Request, deadline: De
     flows = aim.pce_flow if isinstance(aim, Flows) else aim
     outcome = design_toll_set(fine, flows, request, deadline)
     found = outcome.status != "infeasible" and outcome.solved
-    reached = assignment.optimum if aim is None else aim if isinstance(aim, Flows) else None
+    reached = aimed_flows(assignment, aim)
     status = "local" if outcome.status == "optimal" else outcome.status
     return replace(
         outcome, assignment=assignment, status=status, bound=None, aim=reached if found else None

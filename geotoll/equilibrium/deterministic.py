@@ -202,12 +202,7 @@ def _redistribute(
     for group, pce in zip(classes, problem.pce, strict=True):
         share = group.routes.shares(group.flow, group.routes.sums(loads.time) + group.fixed)
         shares.append(Shares(group.routes, group.routes.pair, share, group.fixed, pce))
-    now = np.array(
-        [
-            totals(own.pair, g.flow, problem.pair_count)
-            for g, own in zip(classes, shares, strict=True)
-        ]
-    )
+    now = _trips(problem, classes)
     for group, own, trips in zip(
         classes, shares, momentum.further(now, redistribute(curves, shares, loads)), strict=True
     ):
@@ -222,11 +217,15 @@ def _surveys(classes: list[_ClassRoutes], time: Floats, gap: float) -> list[_Sur
     return in_parallel(lambda group: group.survey(time, gap), classes)
 
 
+def _trips(problem: Problem, classes: list[_ClassRoutes]) -> Floats:
+    return np.array([totals(g.routes.pair, g.flow, problem.pair_count) for g in classes])
+
+
 def _mismatch(problem: Problem, curves: Curves, classes: list[_ClassRoutes], cost: Floats) -> float:
     """Return how far the trips are from the demand at their cost, relative to all trips."""
     if not curves.elastic.any():
         return 0.0
-    trips = np.array([totals(g.routes.pair, g.flow, problem.pair_count) for g in classes])
+    trips = _trips(problem, classes)
     wanted = curves.at(cost)[0]
     return float(np.abs(trips - wanted).sum() / (max(trips.sum(), wanted.sum()) or 1.0))
 

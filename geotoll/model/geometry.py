@@ -67,3 +67,8 @@ def runs_inside(lines: gpd.GeoSeries, outline: gpd.GeoSeries) -> Bools:
     inside[lines.sindex.query(shape, predicate="intersects")] = True
     inside[lines.sindex.query(shape, predicate="touches")] = False
     return inside
+
+
+def turned_round(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return the links as they are driven the other way."""
+    return links.rename(columns={"from": "to", "to": "from"}).set_geometry(links.reverse())

@@ -69,8 +69,11 @@ class Model:
             "demand": demand,
             "classes": classes,
             "route_choice": route_choice,
+            "base": base,
+            "limits": limits,
+            "periods": periods,
+            "currency": currency,
         }
-        self._given |= {"base": base, "limits": limits, "periods": periods, "currency": currency}
         self.periods = tuple(periods)
         self.demand = demand if isinstance(demand, Demand) else Demand(demand)
         self.classes = tuple(classes or [VehicleClass()])

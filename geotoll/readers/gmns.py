@@ -11,7 +11,7 @@ import shapely
 
 from geotoll.errors import counted, located, require_choice, warn
 from geotoll.model import columns
-from geotoll.model.geometry import KM_PER_UNIT, lengths_km
+from geotoll.model.geometry import KM_PER_UNIT, lengths_km, turned_round
 from geotoll.model.network import Network
 from geotoll.model.turns import all_turns
 from geotoll.prepare.filling import fill_from_defaults
@@ -162,7 +162,5 @@ def _both_ways(links: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     if "directed" not in links:
         return links
     back = links[links["directed"].map(columns.label).str.lower().isin(["0", "false"])]
-    back = back.rename(columns={"from": "to", "to": "from"}).assign(
-        link_id="-" + back["link_id"], geometry=back.reverse()
-    )
+    back = turned_round(back).assign(link_id="-" + back["link_id"])
     return pd.concat([links, back])

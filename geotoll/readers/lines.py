@@ -10,7 +10,7 @@ import shapely
 from geotoll.arrays import Bools, Floats
 from geotoll.errors import counted, inform, require, silenced, warn
 from geotoll.model import columns
-from geotoll.model.geometry import KM_PER_UNIT, lengths_km, metric_crs
+from geotoll.model.geometry import KM_PER_UNIT, lengths_km, metric_crs, turned_round
 from geotoll.model.network import Network
 from geotoll.prepare.filling import fill_from_defaults
 from geotoll.prepare.road_defaults import RoadClass
@@ -52,12 +52,7 @@ def network_from_lines(
         row = np.arange(len(layer))
     else:
         sides, row, nodes = _with_topology(layer, sides, nodes, tolerance)
-    back = (
-        sides[1]
-        .rename(columns={"from": "to", "to": "from"})
-        .set_geometry(sides[1].geometry.reverse())
-    )
-    links = pd.concat([sides[0][along[row]], back[against[row]]])
+    links = pd.concat([sides[0][along[row]], turned_round(sides[1])[against[row]]])
     links = _with_ids(links, np.arange(len(links)) >= along[row].sum())
     links = fill_from_defaults(links, classes, notes)
     check_speeds(links["length"].to_numpy(), links["free_flow_time"].to_numpy(), notes)

@@ -103,8 +103,6 @@ def read_network(
         "crs": crs,
         "length_unit": length_unit,
         "speed_unit": speed_unit,
-    }
-    options |= {
         "time_unit": time_unit,
         "columns": columns,
         "tolerance": tolerance,

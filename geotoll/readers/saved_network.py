@@ -10,7 +10,7 @@ import shapely
 
 from geotoll.errors import counted, located, warn
 from geotoll.model import columns
-from geotoll.model.geometry import lengths_km, metric_crs
+from geotoll.model.geometry import lengths_km, metric_crs, turned_round
 from geotoll.model.network import Network
 from geotoll.prepare.filling import fill_from_defaults
 from geotoll.prepare.road_defaults import RoadClass
@@ -68,9 +68,7 @@ def _joined(drawn: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> gpd.GeoDataFram
         columns.refuse_rows(drawn, ~np.isin(np.arange(len(drawn)), found), end, remedy)
         drawn[end] = junctions["node_id"].to_numpy()[nearest]
     back = drawn[drawn.get("oneway", pd.Series("", drawn.index)) != "yes"]
-    return pd.concat(
-        [drawn, back.rename(columns={"from": "to", "to": "from"}).assign(geometry=back.reverse())]
-    )
+    return pd.concat([drawn, turned_round(back)])
 
 
 def _without_stale_turns(links: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, shortest_path
 
-from geotoll.arrays import Bools, Floats, Ints, Ints32, offsets, spans
+from geotoll.arrays import Bools, Floats, Ints, Ints32, cheapest_arcs, offsets, spans
 from geotoll.compiled import kernel
 from geotoll.routing.routes import Routes
 
@@ -80,13 +80,7 @@ class Graph:
 
     def distances(self, arc_cost: Floats, starts: Ints, backwards: bool = False) -> Floats:
         """Return the least cost from each start to every vertex, or ``backwards`` to the start."""
-        by_cost = np.argsort(arc_cost, kind="stable")
-        arcs = by_cost[
-            np.unique((self.tail * self.size + self.head)[by_cost], return_index=True)[1]
-        ]
-        matrix = sparse.csr_array(
-            (arc_cost[arcs] + 1e-300, (self.tail[arcs], self.head[arcs])), shape=(self.size,) * 2
-        )
+        matrix = cheapest_arcs(self.tail, self.head, arc_cost + 1e-300, self.size)
         return shortest_path(
             matrix.T if backwards else matrix, "D" if arc_cost.min() >= 0 else "BF", indices=starts
         )

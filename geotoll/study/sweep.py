@@ -25,7 +25,6 @@ from geotoll.study.charges import build_charge
 from geotoll.study.parse import named_files, parse_study
 from geotoll.study.run import load_study
 from geotoll.study.schemes import plan_scheme
-from geotoll.writers.folder import explained
 from geotoll.writers.results import BASE
 from geotoll.writers.summary import plain
 from geotoll.writers.sweep import check_sweep_folder, write_sweep
@@ -100,8 +99,7 @@ def run_sweep(study: str | Path, out: str | Path) -> Sweep:
         for row in found
     ]
     sweep = Sweep(pd.DataFrame(records), model.currency, model.synthetic)
-    with explained(folder):
-        write_sweep(folder, sweep.runs, sweep.spread, sweep.currency, sweep.synthetic)
+    write_sweep(folder, sweep.runs, sweep.spread, sweep.currency, sweep.synthetic)
     return sweep
 
 

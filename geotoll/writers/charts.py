@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,8 +49,7 @@ def convergence(histories: Mapping[str, pd.DataFrame]) -> "Figure":
         for history in histories.values()
     ]
     axes.xaxis.get_major_locator().set_params(integer=True)
-    for text in axes.legend(lines, [f" {name}" for name in histories], frameon=False).get_texts():
-        text.set_parse_math(False)
+    _name_lines(axes, lines, histories)
     return figure
 
 
@@ -78,8 +77,7 @@ def spread(values: Mapping[str, pd.Series], label: str) -> "Figure":
             np.quantile(ordered, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], "o", color=lines[-1].get_color()
         )
     axes.set_yticks([0, 0.1, 0.5, 0.9, 1], ["0", "P10", "P50", "P90", "1"])
-    for text in axes.legend(lines, [f" {name}" for name in values], frameon=False).get_texts():
-        text.set_parse_math(False)
+    _name_lines(axes, lines, values)
     return figure
 
 
@@ -88,6 +86,12 @@ def as_image(figure: "Figure") -> str:
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def _name_lines(axes: Any, lines: list[Any], names: Iterable[str]) -> None:
+    """Users' names stay text: Matplotlib hides one that starts with _, and typesets one in $."""
+    for text in axes.legend(lines, [f" {name}" for name in names], frameon=False).get_texts():
+        text.set_parse_math(False)
 
 
 def _chart(across: str, up: str) -> tuple["Figure", Any]:

@@ -51,8 +51,6 @@ def write_gmns(network: Network, folder: Path) -> None:
         "short_length": "meter",
         "long_length": "kilometer",
         "speed": "kph",
-    }
-    config |= {
         "crs": network.crs.to_string(),
         "geometry_field_format": "wkt",
         "version_number": "0.96",

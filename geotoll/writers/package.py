@@ -93,8 +93,6 @@ class PackageWriter:
                 "f_table_schema": "",
                 "f_table_name": list(self._styles),
                 "f_geometry_column": "geom",
-            }
-            styles |= {
                 "styleName": "geotoll",
                 "styleQML": list(self._styles.values()),
                 "styleSLD": "",

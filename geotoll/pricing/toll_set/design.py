@@ -52,7 +52,7 @@ def design_toll_set(
     except OutOfTimeError:
         note = "No tolls were found in the time allowed, so none are charged. Raise time_limit."
         return replace(empty, status="time-limit", notes=(*notes, note), solved=False)
-    reached = assignment.optimum if aim is None else aim if isinstance(aim, Flows) else None
+    reached = aimed_flows(assignment, aim)
     if reached is not None and not reached.converged:
         notes.append(f"Its target stopped at gap {reached.gap:.1e}, so the tolls are approximate.")
         choice.status = "local"
@@ -65,6 +65,11 @@ def design_toll_set(
         aim=reached,
         limited=request.constraint_costs != "tolled",
     )
+
+
+def aimed_flows(assignment: Assignment, aim: Aim) -> Flows | None:
+    """Return the aim as a solved equilibrium; bare link flows have none."""
+    return assignment.optimum if aim is None else aim if isinstance(aim, Flows) else None
 
 
 def build_target(

@@ -1,10 +1,9 @@
 """A quick proof that no tolls can work, which holds however the flows are split among classes."""
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from geotoll.arrays import Ints, totals
+from geotoll.arrays import Ints, cheapest_arcs, totals
 from geotoll.equilibrium.flows import Flows
 from geotoll.errors import listing
 from geotoll.pricing.toll_set.request import EmptySetError, Request
@@ -36,13 +35,7 @@ def refuse_if_bypassed(flows: Flows, request: Request) -> None:
     dear, cheap = (
         flows.time + extreme(problem.distance_minutes, axis=0) for extreme in (np.max, np.min)
     )
-    roads = np.flatnonzero(free)[np.argsort(dear[free], kind="stable")]
-    roads = roads[
-        np.unique(network.tail[roads] * nodes + network.head[roads], return_index=True)[1]
-    ]
-    graph = sparse.csr_array(
-        (dear[roads] + 1e-12, (network.tail[roads], network.head[roads])), shape=(nodes, nodes)
-    )
+    graph = cheapest_arcs(network.tail[free], network.head[free], dear[free] + 1e-12, nodes)
 
     delay = flow * flows.slope * free
     for first in np.argsort(-delay)[:_STARTS]:
