@@ -43,7 +43,8 @@ class Gravity:
 
     def at(self, cost: Floats) -> "_Balance":
         """Balance the trips at these car costs."""
-        if self._latest is None or not np.array_equal(self._latest[0], cost):
+        latest = self._latest  # Threads share this model, and another may replace it meanwhile.
+        if latest is None or not np.array_equal(latest[0], cost):
             by_car = -self.rate * cost
             either = (
                 np.logaddexp(by_car, -self.rate * self.transit)
@@ -52,11 +53,11 @@ class Gravity:
             )
             utility = np.full((len(self.sent), len(self._received)), -np.inf)
             utility[self.row, self.column] = either
-            self._latest = (
+            self._latest = latest = (
                 cost.copy(),
                 _Balance(self, *self._balanced(utility), np.exp(by_car - either)),
             )
-        return self._latest[1]
+        return latest[1]
 
     def _balanced(self, utility: Floats) -> tuple[Floats, Floats]:
         """Return the trips and their surplus by origin, by Furness's steps and then Newton's."""

@@ -61,7 +61,7 @@ class Sweep:
     @property
     def succeeded(self) -> bool:
         """Whether every equilibrium converged and every scheme was found."""
-        return bool(self.runs["converged"].all())
+        return bool((self.runs["converged"] & (self.runs["status"] != "infeasible")).all())
 
 
 def run_sweep(study: str | Path, out: str | Path) -> Sweep:

@@ -143,3 +143,9 @@ def test_a_missing_scheduler_is_explained(monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(gt.InputError, match="no Dask scheduler"), gt.cluster(address):
             pass
+
+
+def test_an_infeasible_scheme_makes_a_sweep_exit_3(tmp_path, geotoll_command):
+    study = one_road(tmp_path, "demand = [1]")
+    study.write_text(study.read_text().replace("bounds =", "min_revenue = 1e6\nbounds ="))
+    assert geotoll_command("sweep", study, "--out", tmp_path / "out")[0] == 3
