@@ -12,6 +12,7 @@ import pandas as pd
 
 def geotoll(folder, gap, threads):
     import geotoll as gt
+    from geotoll.routing.hierarchy import contracted
 
     network, trips = (
         gt.read_network(folder / "case_net.tntp"),
@@ -19,6 +20,7 @@ def geotoll(folder, gap, threads):
     )
 
     def solve(table=trips):
+        contracted.cache_clear()  # Each run builds its own hierarchy.
         return gt.solve(gt.Model(network, table, route_choice=gt.Deterministic(gap=gap)))
 
     solve(trips.head(200).assign(trips=trips["trips"].head(200) * 50))  # loads the cached kernels

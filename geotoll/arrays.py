@@ -12,7 +12,9 @@ Bools = NDArray[np.bool_]
 
 def offsets(counts: Ints) -> Ints:
     """Return where each row starts, and then the total, given the rows' lengths."""
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
 
 
 def owners(starts: Ints) -> Ints:

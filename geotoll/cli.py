@@ -1,5 +1,6 @@
 """The command line. It imports the rest only when a command runs, so that help is instant."""
 
+import gc
 import io
 import os
 import sys
@@ -198,6 +199,7 @@ def main() -> None:
     """Run the command line."""
     # The solvers' vectors are too short for threaded BLAS, whose idle threads spin on our cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # Imports and tags make many objects, but next to no cycles.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -1,21 +1,26 @@
 """Compiled kernels and the threads that run them."""
 
 import os
-import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from geotoll.arrays import Ints
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_WORK_IN_A_PART = 300_000  # steps of an inner loop; fewer are not worth waking a thread
+_MOST_PARTS = 16
 
 
 def kernel(function: Function) -> Function:
@@ -58,13 +63,53 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 
 def in_parallel(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Apply a function that spends its time in kernels to each item, keeping their order."""
+    """Apply a function that spends its time in kernels to each item, keeping their order.
+
+    The caller takes items too, and never waits for a helper that has not begun. So a slow
+    wake-up costs nothing, and calls may be nested.
+    """
     threads = thread_count()
-    # A worker must not wait for itself.
-    on_worker = threading.current_thread().name.startswith("geotoll")
-    if threads == 1 or len(items) < 2 or on_worker:
+    if threads == 1 or len(items) < 2:
         return [function(item) for item in items]
-    return list(_pool(threads, os.getpid()).map(function, items))
+    # A cancelled helper stays in the pool's queue, so all that it refers to is emptied here.
+    waiting = deque(enumerate(partial(function, item) for item in items))
+    results: dict[int, Result] = {}
+
+    def work() -> None:
+        try:
+            while taken := _first(waiting):
+                results[taken[0]] = taken[1]()
+        finally:
+            waiting.clear()  # After a failure, nothing more is begun.
+
+    pool = _pool(threads, os.getpid())
+    helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        wait(begun := [helper for helper in helpers if not helper.cancel()])
+    for helper in begun:
+        helper.result()
+    return [results.pop(position) for position in range(len(items))]
+
+
+def _first(waiting: deque[Item]) -> Item | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None
+
+
+def in_parts(function: Callable[[int, int], Result], work: Ints) -> list[Result]:
+    """Apply a function to ranges of rows with equal work, given the work done before each row.
+
+    The ranges do not depend on the threads, so neither does the rounding of their sum.
+    """
+    rows, total = len(work) - 1, int(work[-1])
+    if total < 2 * _WORK_IN_A_PART:
+        return [function(0, rows)]
+    count = min(2 * (total // (2 * _WORK_IN_A_PART)), _MOST_PARTS)
+    cuts = [0, *work.searchsorted([total * n // count for n in range(1, count)]).tolist(), rows]
+    return in_parallel(lambda part: function(*part), list(pairwise(cuts)))
 
 
 @contextmanager

@@ -166,11 +166,8 @@ class Assignment:
         if not self.generates_routes:
             return self
         collector, rough = self._collector(), self.problem.model.derived(_rough_assignment)
-        # What is built on first use is built here, before the threads share it.
-        base, _, _ = rough.base, rough.curves, self.problem.toll_graph(tariff).search
         with task("Generating routes") as report:
-            solved = in_parallel(lambda tolls: rough.solve(tariff, tolls, start=base), levels)
-            for number, flows in enumerate(solved):
+            for number, flows in enumerate(rough._solve_range(tariff, levels)):
                 report(number / len(levels), f"{collector.routes.size:,} routes")
                 collector.add_used(flows)
                 if len(levels) == 1:  # A range of tolls brings out the alternatives by itself.
@@ -197,6 +194,12 @@ class Assignment:
             if other.route_set is not None and other is not self:
                 collector.add_distinct(other.route_set.routes)
         return self._with(collector, self.base)
+
+    def _solve_range(self, tariff: Tariff, levels: Sequence[Floats]) -> list[Flows]:
+        """Solve each from the base: starting from a neighbour would bring out fewer routes."""
+        # What is built on first use is built here, before the threads share it.
+        base, _, _ = self.base, self.curves, self.problem.toll_graph(tariff).search
+        return in_parallel(lambda tolls: self.solve(tariff, tolls, start=base), levels)
 
     def _collector(self) -> Collector:
         assert isinstance(self.choice, Logit)

@@ -24,7 +24,7 @@ from geotoll.errors import require
 from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, report_gap
 from geotoll.routing.routes import Routes, from_counts, merge
-from geotoll.routing.weighted import weighted_routes
+from geotoll.routing.dijkstra import Queries, dijkstra
 
 _LEAST_VALUE = 1e-4  # of the highest: drivers to whom time is free would have no unique route
 
@@ -217,8 +217,9 @@ def _survey(
     )
     asked[at_begin + 1], value[at_begin + 1] = pair, spread.at(end)
     asked[at_begin], value[at_begin] = pair, spread.at(begin)
-    least, sizes, links = weighted_routes(
-        graph.graph, problem.pairs, asked, value, graph.on_arcs(link_time), arc_price
+    queries = Queries(asked, value, np.full(len(asked), np.inf))
+    least, sizes, links = dijkstra(
+        graph.graph, problem.pairs, queries, graph.on_arcs(link_time), arc_price
     )
 
     # The least cost is concave in the value, so a route's excess is at most linear in between.

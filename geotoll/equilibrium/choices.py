@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotoll.arrays import Floats, Ints, Ints32, offsets, spans
-from geotoll.compiled import kernel
+from geotoll.arrays import Bools, Floats, Ints, Ints32, offsets, spans
+from geotoll.compiled import in_parts, kernel
 from geotoll.equilibrium import demand_curves
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.problem import Problem
@@ -41,6 +41,15 @@ class Places(NamedTuple):
     rows: slice
 
 
+class _Packed(NamedTuple):
+    """Some groups' routes without their trunks, and the trunks."""
+
+    sizes: Ints
+    links: Ints32
+    trunk_sizes: Ints
+    trunk: Ints32
+
+
 def gather(
     problem: Problem,
     curves: Curves,
@@ -50,29 +59,27 @@ def gather(
 ) -> tuple[Choices, list[Places]]:
     """Pack the pairs with several routes or with elastic demand."""
     order, pce = problem.class_order, problem.pce
-    pairs, places, counts, room, trunk_room, row = [], [], [], 0, 0, 0
+    pairs, places, counts, parts, row = [], [], [], [], 0
     for index in order:
-        first, start, _ = routes[index]
-        elastic = curves.rate[index] > 0
+        first, elastic = routes[index].first, curves.rate[index] > 0
         chosen = np.flatnonzero(np.diff(first) + elastic > 1)
         members = spans(first[chosen], first[chosen + 1])
         pairs.append(chosen)
         counts.append(first[chosen + 1] - first[chosen])
         places.append(Places(index, members, slice(row, row + len(members))))
+        parts += _packed(routes[index], chosen, elastic, problem.link_count)
         row += len(members)
-        room += (start[first[chosen + 1]] - start[first[chosen]]).sum()
-        trunk_room += (start[first[chosen] + 1] - start[first[chosen]])[elastic[chosen]].sum()
 
     def by_group(values: Floats, scale: Floats) -> Floats:
         return np.concatenate([scale[c] * values[c, p] for c, p in zip(order, pairs, strict=True)])
 
-    first, one = offsets(np.concatenate(counts)), np.ones_like(pce)
+    packed, one = _Packed._make(map(np.concatenate, zip(*parts, strict=True))), np.ones_like(pce)
     choices = Choices(
-        first=first,
-        start=np.zeros(row + 1, np.int64),
-        links=np.empty(room, np.int32),
-        trunk_start=np.zeros_like(first),
-        trunk=np.empty(trunk_room, np.int32),
+        first=offsets(np.concatenate(counts)),
+        start=offsets(packed.sizes),
+        links=packed.links,
+        trunk_start=offsets(packed.trunk_sizes),
+        trunk=packed.trunk,
         fixed=np.concatenate([route_fixed[c][members] for c, members, _ in places]),
         flow=np.concatenate([pce[c] * route_flow[c][members] for c, members, _ in places]),
         kind=curves.kind,
@@ -80,39 +87,56 @@ def gather(
         rate=by_group(curves.rate, pce if curves.kind == demand_curves.LINEAR else one),
         pivot=by_group(curves.pivot, one),
     )
-    users, group = np.zeros(problem.link_count, np.int32), 0
-    for index, chosen in zip(order, pairs, strict=True):
-        _separate(routes[index], chosen, choices, group, users)
-        group += len(chosen)
     return choices, places
 
 
+def _packed(routes: Routes, pairs: Ints, elastic: Bools, link_count: int) -> list[_Packed]:
+    begin, end = routes.first[pairs], routes.first[pairs + 1]
+    work = offsets(routes.start[end] - routes.start[begin])
+
+    def pack(a: int, b: int) -> _Packed:
+        room = work[b] - work[a]
+        packed = _Packed(
+            sizes=np.empty((end[a:b] - begin[a:b]).sum(), np.int64),
+            links=np.empty(room, np.int32),
+            trunk_sizes=np.zeros(b - a, np.int64),
+            trunk=np.empty(room * elastic.any(), np.int32),
+        )
+        rest, shared = _separate(routes, pairs[a:b], elastic, packed, np.zeros(link_count, np.int32))
+        return packed._replace(links=packed.links[:rest], trunk=packed.trunk[:shared])
+
+    return in_parts(pack, work)
+
+
 @kernel
-def _separate(routes: Routes, pairs: Ints, choices: Choices, group: int, users: Ints32) -> None:
-    """Write each pair's trunk and the rest of its routes, from ``group`` on."""
+def _separate(
+    routes: Routes, pairs: Ints, elastic: Bools, packed: _Packed, users: Ints32
+) -> tuple[int, int]:
+    """Write each pair's trunk and the rest of its routes; return the total size of each."""
     first, start, links = routes
-    for pair in pairs:
+    row = rest = shared = 0
+    for group, pair in enumerate(pairs):
         begin, count = first[pair], first[pair + 1] - first[pair]
         # A link's tally reaches `count` only if every route drives it exactly once; a route
         # may drive one twice to get round a turn ban.
         for route in range(count):
             for step in range(start[begin + route], start[begin + route + 1]):
-                link = np.uint32(links[step])
+                link = np.uint32(links[np.uint64(step)])
                 users[link] = route + 1 if users[link] == route else -1
-        size = choices.trunk_start[group]
-        if choices.rate[group] > 0:
+        if elastic[pair]:
             for step in range(start[begin], start[begin + 1]):
                 if users[np.uint32(links[step])] == count:
-                    choices.trunk[size] = links[step]
-                    size += 1
-        choices.trunk_start[group + 1] = size
-        row = choices.first[group]
-        size = choices.start[row]
+                    packed.trunk[shared] = links[step]
+                    packed.trunk_sizes[group] += 1
+                    shared += 1
         for route in range(count):
+            before = rest
             for step in range(start[begin + route], start[begin + route + 1]):
-                choices.links[size] = links[step]
-                size += users[np.uint32(links[step])] != count
-            choices.start[row + route + 1] = size
+                link = np.uint32(links[np.uint64(step)])
+                packed.links[np.uint64(rest)] = link
+                rest += users[link] != count
+            packed.sizes[row] = rest - before
+            row += 1
         for step in range(start[begin], start[begin + count]):
-            users[np.uint32(links[step])] = 0
-        group += 1
+            users[np.uint32(links[np.uint64(step)])] = 0
+    return rest, shared

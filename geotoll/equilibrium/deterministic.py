@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotoll.arrays import Bools, Floats, ratio, totals
-from geotoll.compiled import in_parallel, thread_count
+from geotoll.arrays import Bools, Floats, Ints, ratio
+from geotoll.compiled import in_parallel, kernel, thread_count
 from geotoll.equilibrium.balancing import balance
 from geotoll.equilibrium.choices import gather
 from geotoll.equilibrium.demand_curves import Curves
@@ -22,6 +22,7 @@ from geotoll.routing.routes import Routes, merge, no_routes
 
 _HUGE = 20_000_000  # links in all routes
 _WORTH_THREADS = 5000  # vertices
+_ROUGH = 1e-4  # gap
 _SPARE = 3e-3  # An unused route this close to the cheapest is kept, since it may return.
 _ROUNDING = 2e-14  # Sums of the same costs in another order differ by this much.
 
@@ -42,7 +43,6 @@ class _ClassRoutes:
 
     def __init__(self, problem: Problem, graph: TollGraph, index: int, tolls: Floats) -> None:
         self.graph, self._index, self._tolls = graph, index, tolls
-        self.wanted = problem.volume[index] > 0
         self.routes, self.flow, self.fixed = no_routes(problem.pair_count), np.zeros(0), np.zeros(0)
 
     def shortest(self, time: Floats, below: Floats) -> tuple[Floats, Routes]:
@@ -53,23 +53,17 @@ class _ClassRoutes:
 
         A huge store keeps no spare route, and takes none that matters little at this gap.
         """
-        cost, pair = self.routes.sums(time) + self.fixed, self.routes.pair
-        known = np.where(self.wanted, self.routes.cheapest(cost), 0.0)
-        below = np.where(self.wanted, known - _ROUNDING * np.abs(known), -np.inf)
-        total, is_huge = float(self.flow @ np.abs(cost)), len(self.routes.links) > _HUGE
+        cost, is_huge = self.routes.sums(time) + self.fixed, len(self.routes.links) > _HUGE
+        known, trips, below = np.empty((3, len(self.routes.first) - 1))
+        keep, spare = np.empty(len(cost), dtype=bool), 0.0 if is_huge else _SPARE
+        total, unbalanced = _compare_known(
+            self.routes.first, cost, self.flow, spare, known, trips, below, keep
+        )
         if is_huge:
-            trips = totals(pair, self.flow, len(known))
             below -= ratio(np.full(len(known), 0.3 * gap * total / len(known)), trips)
         least, new = self.shortest(time, below)
-        behind = cost - known[pair]
-        return _Survey(
-            least=least,
-            new=new,
-            keep=(self.flow > 0) | (behind <= (0.0 if is_huge else _SPARE) * np.abs(cost)),
-            total=total,
-            unbalanced=float(self.flow @ behind),
-            missing=float(self.flow @ np.maximum(known - least, 0.0)[pair]),
-        )
+        missing = float(trips @ np.maximum(known - least, 0.0))
+        return _Survey(least, new, keep, total, unbalanced, missing)
 
     def add(self, new: Routes, flow: Floats, keep: Bools) -> None:
         """Add routes, and drop the old ones that are not marked."""
@@ -111,14 +105,9 @@ def solve_deterministic(
     momentum = Momentum()
     if start is not None:
         # Near the start's tolls its routes suffice; further off, they are only a first guess.
-        near = start.curves is curves and start.marginal == marginal
-        _balance(
-            problem,
-            curves,
-            classes,
-            _loads(problem, classes, functions, marginal),
-            0.3 * gap if near and not curves.is_coupled else max(gap, 1e-4),
-        )
+        near = start.curves is curves and start.marginal == marginal and not curves.is_coupled
+        wanted = 0.3 * gap if near and gap < _ROUGH else max(10 * gap, _ROUGH)
+        _balance(problem, curves, classes, _loads(problem, classes, functions, marginal), wanted)
     while True:
         loads = _loads(problem, classes, functions, marginal)
         surveys = _surveys(
@@ -128,7 +117,7 @@ def solve_deterministic(
         size = sum(survey.total for survey in surveys) or 1.0
         missing = sum(survey.missing for survey in surveys) / size
         unbalanced = sum(survey.unbalanced for survey in surveys) / size
-        mismatch = _mismatch(problem, curves, classes, cost)
+        mismatch = _mismatch(curves, classes, cost)
         reached = missing + unbalanced + mismatch
         history.append((perf_counter() - began, reached))
         if report:
@@ -167,8 +156,9 @@ def _load_empty_network(problem: Problem, curves: Curves, classes: list[_ClassRo
     time = link_costs(problem.functions, np.zeros(problem.link_count), False)[0]
     cost, found = np.zeros_like(problem.volume), []
     for index, group in enumerate(classes):
-        least, new = group.shortest(time, np.where(group.wanted, np.inf, -np.inf))
-        cost[index] = np.where(group.wanted, least, 0.0)
+        wanted = problem.volume[index] > 0
+        least, new = group.shortest(time, np.where(wanted, np.inf, -np.inf))
+        cost[index] = np.where(wanted, least, 0.0)
         found.append(new)
     for group, new, trips in zip(classes, found, curves.at(cost)[0], strict=True):
         group.add(new, trips[new.pair], np.zeros(0, dtype=bool))
@@ -202,7 +192,7 @@ def _redistribute(
     for group, pce in zip(classes, problem.pce, strict=True):
         share = group.routes.shares(group.flow, group.routes.sums(loads.time) + group.fixed)
         shares.append(Shares(group.routes, group.routes.pair, share, group.fixed, pce))
-    now = _trips(problem, classes)
+    now = _trips(classes)
     for group, own, trips in zip(
         classes, shares, momentum.further(now, redistribute(curves, shares, loads)), strict=True
     ):
@@ -212,20 +202,20 @@ def _redistribute(
 
 def _surveys(classes: list[_ClassRoutes], time: Floats, gap: float) -> list[_Survey]:
     """Part of a search is serial, so with enough classes each core takes whole ones."""
-    if len(classes) < thread_count() or classes[0].graph.search.graph.size < _WORTH_THREADS:
+    if len(classes) < thread_count() or classes[0].graph.graph.size < _WORTH_THREADS:
         return [group.survey(time, gap) for group in classes]
     return in_parallel(lambda group: group.survey(time, gap), classes)
 
 
-def _trips(problem: Problem, classes: list[_ClassRoutes]) -> Floats:
-    return np.array([totals(g.routes.pair, g.flow, problem.pair_count) for g in classes])
+def _trips(classes: list[_ClassRoutes]) -> Floats:
+    return np.array([group.routes.by_pair(group.flow) for group in classes])
 
 
-def _mismatch(problem: Problem, curves: Curves, classes: list[_ClassRoutes], cost: Floats) -> float:
+def _mismatch(curves: Curves, classes: list[_ClassRoutes], cost: Floats) -> float:
     """Return how far the trips are from the demand at their cost, relative to all trips."""
     if not curves.elastic.any():
         return 0.0
-    trips = _trips(problem, classes)
+    trips = _trips(classes)
     wanted = curves.at(cost)[0]
     return float(np.abs(trips - wanted).sum() / (max(trips.sum(), wanted.sum()) or 1.0))
 
@@ -242,3 +232,33 @@ def _balance(
     balance(choices, loads, gap * size, size / (trips or 1.0))
     for index, members, rows in places:
         classes[index].flow[members] = choices.flow[rows] / problem.pce[index]
+
+
+@kernel
+def _compare_known(
+    first: Ints,
+    cost: Floats,
+    flow: Floats,
+    spare: float,
+    known: Floats,
+    trips: Floats,
+    below: Floats,
+    keep: Bools,
+) -> tuple[float, float]:
+    """Find each pair's cheapest route, and what would beat it; a pair without any has no demand.
+
+    Returns the cost of all trips, and its excess over those routes.
+    """
+    total = unbalanced = 0.0
+    for pair in range(len(known)):
+        least, trips[pair] = np.inf, 0.0
+        for route in range(first[pair], first[pair + 1]):
+            least = min(least, cost[route])
+        for route in range(first[pair], first[pair + 1]):
+            trips[pair] += flow[route]
+            total += flow[route] * abs(cost[route])
+            unbalanced += flow[route] * (cost[route] - least)
+            keep[route] = flow[route] > 0 or cost[route] - least <= spare * abs(cost[route])
+        known[pair] = least if least < np.inf else -np.inf
+        below[pair] = known[pair] - _ROUNDING * abs(known[pair])
+    return total, unbalanced

@@ -1,4 +1,4 @@
-"""Logit stochastic user equilibrium on a fixed route set."""
+"""Logit stochastic user equilibrium on a fixed route set, over the links that its routes drive."""
 
 import math
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ class _Loading(Loading):
             np.empty_like(route_set.problem.volume),
         )
         utility = route_set.log_size - drivers.dispersion * (
-            route_set.trie.sums(self.time) + drivers.fixed
+            route_set.trie.driven_sums(self.time) + drivers.fixed
         )
         _choose(route_set.routes.first, utility, self.share, self.cost)
         self.cost /= -drivers.dispersion
@@ -56,12 +56,12 @@ class _Loading(Loading):
         )
 
     def link_reaction(self, delay: Floats) -> Floats:
-        return self.on_links(self.reaction(self.drivers.route_set.trie.sums(delay)))
+        return self.on_links(self.reaction(self.drivers.route_set.trie.driven_sums(delay)))
 
     def on_links(self, route_values: Floats) -> Floats:
         """Add up a quantity by class and route on the links, in car equivalents."""
-        problem = self.drivers.route_set.problem
-        return self.drivers.route_set.trie.load(problem.pce @ route_values, problem.link_count)
+        route_set = self.drivers.route_set
+        return route_set.trie.driven_load(route_set.problem.pce @ route_values)
 
     def reaction(self, cost_change: Floats) -> Floats:
         """Return the change in route flows from a change in route costs, with no congestion."""
@@ -96,7 +96,7 @@ class _Loading(Loading):
             return self.route_flow, final
         # At a high dispersion loading magnifies rounding; a linear step in the routes does not.
         delay = self.congestion(self.loaded - self.flow, 1e-3 * gap / final.gap)
-        change = self.reaction(self.drivers.route_set.trie.sums(delay))
+        change = self.reaction(self.drivers.route_set.trie.driven_sums(delay))
         route_flow = np.maximum(self.route_flow + change, 0.0)
         return route_flow, _Loading(self.drivers, self.on_links(route_flow))
 
@@ -115,11 +115,11 @@ def solve_logit(
     report: Report | None = None,
 ) -> Flows:
     """Solve to a gap, from the link flows ``start`` (in car equivalents) or an empty network."""
-    began, problem = perf_counter(), route_set.problem
+    began, problem, driven = perf_counter(), route_set.problem, route_set.trie.links
     drivers = replace(_drivers(route_set, curves, tariff, tolls), marginal=marginal)
-    drivers = drivers if functions is None else replace(drivers, functions=functions)
+    drivers = drivers if functions is None else replace(drivers, functions=functions[driven])
     history: list[tuple[float, float]] = []
-    loading = _Loading(drivers, np.zeros(problem.link_count) if start is None else start)
+    loading = _Loading(drivers, np.zeros(len(driven)) if start is None else start[driven])
     eased = False
     while True:
         last = len(history) + 1 >= max_iterations
@@ -144,7 +144,7 @@ def solve_logit(
         routes,
         list(route_flow),
         final.cost,
-        final.flow,
+        totals(driven, final.flow, problem.link_count),
         history,
         converged,
         marginal,
@@ -158,10 +158,11 @@ def logit_response(
     """Return how the equilibrium's route flows change with the routes' costs."""
     drivers = _drivers(route_set, flows.curves, flows.tariff, flows.tolls)
     fixed = drivers.fixed + route_set.trie.sums(flows.delay) if flows.delay.any() else drivers.fixed
-    loading = _Loading(replace(drivers, fixed=fixed, marginal=flows.marginal), flows.pce_flow)
+    drivers = replace(drivers, fixed=fixed, marginal=flows.marginal)
+    loading = _Loading(drivers, flows.pce_flow[route_set.trie.links])
     direct = loading.reaction(np.array(cost_change))
     delay = loading.congestion(loading.on_links(direct), tolerance)
-    return list(direct + loading.reaction(route_set.trie.sums(delay)))
+    return list(direct + loading.reaction(route_set.trie.driven_sums(delay)))
 
 
 def _drivers(route_set: RouteSet, curves: Curves, tariff: Tariff, tolls: Floats) -> _Drivers:
@@ -172,7 +173,7 @@ def _drivers(route_set: RouteSet, curves: Curves, tariff: Tariff, tolls: Floats)
         curves,
         route_set.distance_minutes + paid,
         route_set.choice.dispersion,
-        route_set.problem.functions,
+        route_set.functions,
     )
 
 

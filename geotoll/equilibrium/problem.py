@@ -11,8 +11,8 @@ from geotoll.errors import counted, listing, require, warn
 from geotoll.model.link_functions import FREE_FLOW, SCALE
 from geotoll.model.model import Model
 from geotoll.model.tariffs import Tariff, no_tariff
-from geotoll.routing.graph import road_graph
-from geotoll.routing.search import Pairs, Search
+from geotoll.routing.graph import Pairs, road_graph
+from geotoll.routing.search import Search
 from geotoll.routing.turns import with_turns
 
 

@@ -20,6 +20,7 @@ class RouteSet:
         self.problem, self.routes, self.choice = problem, routes, choice
         self.pair = routes.pair
         self.trie = RouteTrie(routes)
+        self.functions = problem.functions[self.trie.links]
         self.distance_minutes = np.array([self.trie.sums(row) for row in problem.distance_minutes])
         self._payments: WeakCache[Tariff, sparse.csr_array] = WeakCache()
 

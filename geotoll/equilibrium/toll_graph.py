@@ -11,7 +11,8 @@ from geotoll.errors import InputError, listing
 from geotoll.model.tariffs import FREE, Tariff
 from geotoll.routing.graph import NO_LINK, Graph
 from geotoll.routing.routes import Routes, merge
-from geotoll.routing.search import NegativeCycleError, Search
+from geotoll.routing.search import Search
+from geotoll.routing.sweeps import NegativeCycleError
 
 if TYPE_CHECKING:
     from geotoll.equilibrium.problem import Problem

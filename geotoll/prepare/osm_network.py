@@ -1,6 +1,7 @@
 """From OpenStreetMap ways to a clean network."""
 
 from collections.abc import Mapping
+from functools import cache
 from itertools import groupby
 
 import geopandas as gpd
@@ -90,18 +91,21 @@ def _bans(
 def _roads(ways: Ways, classes: Mapping[str, RoadClass]) -> tuple[pd.DataFrame, Ints]:
     """Return the distinct roads, and each way's road forward and backward (-1 for none)."""
     numbers: dict[Road, int] = {}
-    seen: dict[frozenset[tuple[str, str]], list[int]] = {}
-    kinds = []
-    for tags in ways.tags:
-        if (key := frozenset(tags.items())) not in seen:
-            sides = interpret(tags, classes)
-            seen[key] = [
-                -1 if road is None else numbers.setdefault(road, len(numbers)) for road in sides
-            ]
-        kinds.append(seen[key])
-    return pd.DataFrame(list(numbers), columns=Road._fields), np.array(kinds, np.int64).reshape(
-        -1, 2
-    )
+
+    @cache
+    def nameless(tags: frozenset[tuple[str, str]]) -> tuple[Road | None, Road | None]:
+        return interpret(dict(tags), classes)
+
+    @cache
+    def kinds_of(tags: frozenset[tuple[str, str]], name: str | None) -> list[int]:
+        return [
+            -1 if road is None else numbers.setdefault(road._replace(name=name), len(numbers))
+            for road in nameless(tags - {("name", name)})  # Most ways differ only in name.
+        ]
+
+    kinds = [kinds_of(frozenset(tags.items()), tags.get("name")) for tags in ways.tags]
+    roads = pd.DataFrame(list(numbers), columns=Road._fields)
+    return roads, np.array(kinds, np.int64).reshape(-1, 2)
 
 
 def _merged(

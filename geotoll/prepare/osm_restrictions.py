@@ -9,6 +9,7 @@ import numpy as np
 from geotoll.arrays import Ints
 from geotoll.prepare.osm_tags import Tags
 
+RESTRICTION_KEYS = ("restriction:motorcar", "restriction:motor_vehicle", "restriction")
 _CARS = {"motorcar", "motor_vehicle", "vehicle"}
 
 
@@ -24,8 +25,7 @@ class Restriction(NamedTuple):
 
 def parse_restriction(tags: Tags, members: Sequence[tuple[str, int, str]]) -> Restriction | None:
     """Read a relation's tags and its members (type, id, role); None if it does not bind cars."""
-    keys = ("restriction:motorcar", "restriction:motor_vehicle", "restriction")
-    kind = next((tags[key] for key in keys if key in tags), "")
+    kind = next((tags[key] for key in RESTRICTION_KEYS if key in tags), "")
     excepted = _CARS.intersection(part.strip() for part in tags.get("except", "").split(";"))
     if not kind.startswith(("no_", "only_")) or excepted or kind.endswith("_on_red"):
         return None

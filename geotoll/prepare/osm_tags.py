@@ -25,6 +25,7 @@ _PRIVATE_SERVICE = {"parking_aisle", "driveway", "drive-through", "emergency_acc
 _YES, _NO = {"yes", "true", "1"}, {"no", "false", "0"}
 _SIDED = (*_ACCESS, "lanes", "maxspeed", "toll", "toll:motorcar", "toll:hgv", "hgv")
 
+BOOTH_TAGS = (("barrier", "toll_booth"), ("highway", "toll_gantry"))
 WAY_TAGS = frozenset(
     [
         *(f"{key}{side}" for key in _SIDED for side in ("", ":forward", ":backward")),
@@ -60,7 +61,7 @@ class Road(NamedTuple):
 
 def is_booth(tags: Tags) -> bool:
     """Whether a node is a toll booth or gantry."""
-    return tags.get("barrier") == "toll_booth" or tags.get("highway") == "toll_gantry"
+    return any(tags.get(key) == value for key, value in BOOTH_TAGS)
 
 
 def interpret(tags: Tags, classes: Mapping[str, RoadClass]) -> tuple[Road | None, Road | None]:

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from geotoll.errors import InputError
-from geotoll.routing.graph import Graph
+from geotoll.routing.graph import Graph, Pairs
 from geotoll.routing.routes import Routes, from_counts
-from geotoll.routing.search import Pairs
 
 MOST_ROUTES = 200_000
 MOST_STEPS = 2_000_000

@@ -7,6 +7,7 @@ however far the graph is expanded, so routes are stored as links and outlive any
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,14 @@ from geotoll.compiled import kernel
 from geotoll.routing.routes import Routes
 
 NO_LINK = -1
+
+
+class Pairs(NamedTuple):
+    """Zone numbers, sorted by origin. An ``inner`` pair needs no road: its route is empty."""
+
+    origin: Ints
+    destination: Ints
+    inner: Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +100,16 @@ class Graph:
         arcs = np.empty(len(routes.links) + routes.size if marked.any() else 0, np.int32)
         if len(arcs):
             ends = self.sources[origin], self.sinks[destination]
-            # The last place stands for the arcs that drive no link.
-            matters = np.zeros(self.link.max() + 2, dtype=bool)
-            matters[self.link[marked]] = True
-            _trace(
-                self.first_arc, self.head, self.link, routes, *ends, marked, matters, start, arcs
-            )
+            arcs_of = self.first_arc, self.head, self.link
+            _trace(*arcs_of, routes, *ends, marked, self._leaps(marked), start, arcs)
         return Routes(routes.first, start, arcs[: start[-1]].copy())
+
+    def _leaps(self, marked: Bools) -> Ints32:
+        """Return the vertex after each link, or -1 if that or a mark depends on the way there."""
+        leaps = np.full(self.link.max() + 2, -1, np.int32)
+        leaps[self.link] = self.head
+        leaps[self.link[marked | (leaps[self.link] != self.head)]] = -1
+        return leaps
 
 
 def road_graph(tail: Ints, head: Ints, through: Bools, zone_nodes: Ints) -> Graph:
@@ -159,17 +171,19 @@ def _trace(
     source: Ints,
     sink: Ints,
     marked: Bools,
-    matters: Bools,
+    leaps: Ints32,
     start: Ints,
     arcs: Ints32,
 ) -> None:
     count = 0
     for pair in range(len(source)):
         for route in range(routes.first[pair], routes.first[pair + 1]):
-            vertex, begin, end = source[pair], routes.start[route], routes.start[route + 1]
-            while end > begin and not (matters[-1] or matters[routes.links[end - 1]]):
-                end -= 1  # Following the graph is slow, so stop after the last link that matters.
-            for step in range(begin, end):
+            vertex = source[pair]
+            for step in range(routes.start[route], routes.start[route + 1]):
+                leap = leaps[np.uint32(routes.links[np.uint64(step)])]
+                if leap >= 0:
+                    vertex = leap
+                    continue
                 # Every stored route is a path of the graph, so the arc is there.
                 arc = first_arc[vertex]
                 while link[arc] != routes.links[step]:

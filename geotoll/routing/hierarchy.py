@@ -5,6 +5,7 @@ negative ones included, can then be applied in one pass, after which every short
 the ranks and then descends them.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,20 +39,27 @@ class Metric(NamedTuple):
 
 def contract(graph: Graph) -> Hierarchy:
     """Rank the vertices and add the edges that the ranking calls for."""
-    rank = _minimum_degree(graph)
-    tail, head = rank[graph.tail], rank[graph.head]
-    keys = np.minimum(tail, head) * graph.size + np.maximum(tail, head)
-    low, high = np.divmod(np.unique(keys), graph.size)
-    first_up, upper, depth = _fill(offsets(np.bincount(low, minlength=graph.size)), high)
+    return contracted(graph.size, np.stack([graph.tail, graph.head]).astype(np.int32).tobytes())
+
+
+@lru_cache(maxsize=4)
+def contracted(size: int, arcs: bytes) -> Hierarchy:
+    """Keep the latest hierarchies: a study's models and tariffs mostly have the same arcs."""
+    ends = np.frombuffer(arcs, np.int32).reshape(2, -1)
+    rank = _minimum_degree(size, *ends)
+    tail, head = rank[ends]
+    keys = np.minimum(tail, head) * size + np.maximum(tail, head)
+    low, high = np.divmod(np.unique(keys), size)
+    first_up, upper, depth = _fill(offsets(np.bincount(low, minlength=size)), high)
     lower = owners(first_up)
-    edges = np.sort(lower * graph.size + upper)
-    upper = (edges % graph.size).astype(np.int32)
+    edges = np.sort(lower * size + upper)
+    upper = (edges % size).astype(np.int32)
     return Hierarchy(
         rank=rank,
         first_up=first_up,
         upper=upper,
         lower=lower.astype(np.int32),
-        first_down=offsets(np.bincount(upper, minlength=graph.size)),
+        first_down=offsets(np.bincount(upper, minlength=size)),
         down_edge=np.argsort(upper, kind="stable").astype(np.int32),
         depth=depth,
         shortcut=2 * np.searchsorted(edges, keys) + (tail > head),
@@ -66,10 +74,9 @@ def customize(hierarchy: Hierarchy, arc_cost: Floats) -> Metric:
     return metric
 
 
-def _minimum_degree(graph: Graph) -> Ints:
+def _minimum_degree(size: int, tail: Ints32, head: Ints32) -> Ints:
     """Borrow SuperLU's fill-reducing order by factorising a matrix of the graph's shape."""
-    shape = (graph.size, graph.size)
-    arcs = sparse.coo_array((np.ones(len(graph.tail)), (graph.tail, graph.head)), shape=shape)
+    arcs = sparse.coo_array((np.ones(len(tail)), (tail, head)), shape=(size, size))
     both = (arcs + arcs.T).tocsc()
     matrix = (sparse.diags_array(both.sum(axis=0) + 1.0) - both).tocsc()
     options = {"SymmetricMode": True}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from geotoll.arrays import Bools, Floats, Ints, Ints32, offsets, owners, ratio, totals
-from geotoll.compiled import allocating_kernel, kernel
+from geotoll.compiled import allocating_kernel, in_parts, kernel
 
 
 class Routes(NamedTuple):
@@ -28,11 +28,24 @@ class Routes(NamedTuple):
 
     def sums(self, link_values: Floats) -> Floats:
         """Add up a link quantity along each route."""
-        return _sums(self.start, self.links, link_values)
+        sums = np.empty(self.size)
+        in_parts(
+            lambda a, b: _sums(self.start[a : b + 1], self.links, link_values, sums[a:b]),
+            self.start,
+        )
+        return sums
 
     def load(self, route_values: Floats, link_count: int) -> Floats:
         """Add up a route quantity on each link."""
-        return _load(self.start, self.links, route_values, link_count)
+        first, *others = in_parts(
+            lambda a, b: _load(self.start[a : b + 1], self.links, route_values[a:b], link_count),
+            self.start,
+        )
+        return sum(others, first)
+
+    def by_pair(self, route_values: Floats) -> Floats:
+        """Add up a route quantity for each pair."""
+        return totals(self.pair, route_values, len(self.first) - 1)
 
     def cheapest(self, route_costs: Floats) -> Floats:
         """Return each pair's lowest route cost; infinite for a pair without routes."""
@@ -40,13 +53,9 @@ class Routes(NamedTuple):
 
     def shares(self, route_flow: Floats, route_costs: Floats) -> Floats:
         """Return each route's part of its pair's flow; without any, the cheapest has it all."""
-        pair, pairs = self.pair, len(self.first) - 1
+        pair = self.pair
         best = (route_costs == self.cheapest(route_costs)[pair]).astype(float)
-        return ratio(
-            route_flow,
-            totals(pair, route_flow, pairs)[pair],
-            best / totals(pair, best, pairs)[pair],
-        )
+        return ratio(route_flow, self.by_pair(route_flow)[pair], best / self.by_pair(best)[pair])
 
     def matrix(self, link_count: int) -> sparse.csr_array:
         """Return the routes-by-links incidence matrix."""
@@ -73,26 +82,22 @@ def merge(old: Routes, keep: Bools, new: Routes) -> tuple[Routes, Ints]:
 
     Also returns where each route came from, counting the old routes and then the new.
     """
-    kept = int(np.count_nonzero(keep)) + new.size
-    merged = Routes(
-        np.zeros_like(old.first),
-        np.zeros(kept + 1, np.int64),
-        np.empty(len(old.links) + len(new.links), np.int32),
-    )
-    source = np.empty(kept, np.int64)
-    _merge(old, keep, new, merged, source)
-    return merged._replace(links=merged.links[: merged.start[-1]]), source
+    count = int(np.count_nonzero(keep)) + new.size
+    first, start = np.zeros_like(old.first), np.zeros(count + 1, np.int64)
+    source = np.empty(count, np.int64)
+    _interleave(old, keep, new, first, start, source)
+    links = np.empty(start[-1], np.int32)
+    in_parts(lambda a, b: _copy(old, new, source[a:b], start[a : b + 1], links), start)
+    return Routes(first, start, links), source
 
 
-@allocating_kernel
-def _sums(start: Ints, links: Ints32, values: Floats) -> Floats:
-    sums = np.empty(len(start) - 1)
+@kernel
+def _sums(start: Ints, links: Ints32, values: Floats, sums: Floats) -> None:
     for route in range(len(sums)):
         total = 0.0
         for step in range(start[route], start[route + 1]):
             total += values[np.uint32(links[np.uint64(step)])]
         sums[route] = total
-    return sums
 
 
 @allocating_kernel
@@ -118,31 +123,34 @@ def _cheapest(first: Ints, costs: Floats) -> Floats:
 
 
 @kernel
-def _merge(old: Routes, keep: Bools, new: Routes, merged: Routes, source: Ints) -> None:
+def _interleave(
+    old: Routes, keep: Bools, new: Routes, first: Ints, start: Ints, source: Ints
+) -> None:
     count = 0
-    for pair in range(len(old.first) - 1):
+    for pair in range(len(first) - 1):
         for route in range(old.first[pair], old.first[pair + 1]):
             if keep[route]:
-                merged.start[count + 1] = (
-                    merged.start[count] + old.start[route + 1] - old.start[route]
-                )
+                start[count + 1] = start[count] + old.start[route + 1] - old.start[route]
                 source[count] = route
                 count += 1
         for route in range(new.first[pair], new.first[pair + 1]):
-            merged.start[count + 1] = merged.start[count] + new.start[route + 1] - new.start[route]
+            start[count + 1] = start[count] + new.start[route + 1] - new.start[route]
             source[count] = len(keep) + route
             count += 1
-        merged.first[pair + 1] = count
+        first[pair + 1] = count
 
-    # Neighbours in the source stay neighbours, so links are copied in long runs.
-    begin = 0
-    for end in range(1, count + 1):
-        if end == count or source[end] != source[end - 1] + 1 or source[end] == len(keep):
-            target = merged.links[merged.start[begin] : merged.start[end]]
-            if source[begin] < len(keep):
+
+@kernel
+def _copy(old: Routes, new: Routes, source: Ints, start: Ints, links: Ints32) -> None:
+    """Neighbours in the source stay neighbours, so links are copied in long runs."""
+    begin, old_count = 0, len(old.start) - 1
+    for end in range(1, len(source) + 1):
+        if end == len(source) or source[end] != source[end - 1] + 1 or source[end] == old_count:
+            target = links[start[begin] : start[end]]
+            if source[begin] < old_count:
                 origin = old.links[old.start[source[begin]] :]
             else:
-                origin = new.links[new.start[source[begin] - len(keep)] :]
+                origin = new.links[new.start[source[begin] - old_count] :]
             for step in range(len(target)):
                 target[step] = origin[step]
             begin = end

@@ -6,13 +6,16 @@ forks recur from one origin to the next, and each distinct stretch is stored onc
 
 import numpy as np
 
-from geotoll.arrays import Floats, Ints, Ints32, offsets, spans
+from geotoll.arrays import Floats, Ints, Ints32, offsets, spans, totals
 from geotoll.compiled import allocating_kernel, kernel
 from geotoll.routing.routes import Routes
 
 
 class RouteTrie:
-    """Gives the same `sums` and `load` as the routes that it is built from."""
+    """Gives the same `sums` and `load` as the routes that it is built from.
+
+    Most streets of a city are on no route, so the ``driven`` forms leave out all but its `links`.
+    """
 
     def __init__(self, routes: Routes) -> None:
         link, parent = np.zeros((2, len(routes.links) + 1), np.int32)
@@ -32,19 +35,27 @@ class RouteTrie:
         stretch, distinct = _distinct(link, first, last + 1)
         self._stretch = stretch
         first, stop = first[distinct], last[distinct] + 1
-        self._stretches = Routes(
-            np.zeros(1, np.int64), offsets(stop - first), link[spans(first, stop)]
-        )
+        driven = link[spans(first, stop)]
+        is_driven = np.bincount(driven) > 0
+        self.links = np.flatnonzero(is_driven)
+        number = (np.cumsum(is_driven) - 1).astype(np.int32)
+        self._stretches = Routes(np.zeros(1, np.int64), offsets(stop - first), number[driven])
 
     def sums(self, link_values: Floats) -> Floats:
         """Add up a link quantity along each route."""
-        return _descend(self._parent, self._stretch, self._stretches.sums(link_values))[self._leaf]
+        return self.driven_sums(link_values[self.links])
 
     def load(self, route_values: Floats, link_count: int) -> Floats:
         """Add up a route quantity on each link."""
+        return totals(self.links, self.driven_load(route_values), link_count)
+
+    def driven_sums(self, values: Floats) -> Floats:
+        return _descend(self._parent, self._stretch, self._stretches.sums(values))[self._leaf]
+
+    def driven_load(self, route_values: Floats) -> Floats:
         on_stretch = np.zeros(self._stretches.size)
         _ascend(self._parent, self._stretch, self._leaf, route_values, on_stretch)
-        return self._stretches.load(on_stretch, link_count)
+        return self._stretches.load(on_stretch, len(self.links))
 
 
 def _distinct(link: Ints32, first: Ints, stop: Ints) -> tuple[Ints, Ints]:

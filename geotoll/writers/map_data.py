@@ -107,7 +107,8 @@ def _rounded(values: pd.Series, digits: int) -> list[float]:
 
 def _lines(lines: np.ndarray) -> dict[str, list[int]]:
     """Return lines as their sizes and the steps from each point to the next."""
-    simple = shapely.simplify(lines, 1.5 / _PER_DEGREE, preserve_topology=False)
+    simple, bent = lines.copy(), shapely.get_num_coordinates(lines) > 2
+    simple[bent] = shapely.simplify(lines[bent], 1.5 / _PER_DEGREE, preserve_topology=False)
     points = np.rint(shapely.get_coordinates(simple) * _PER_DEGREE).astype(np.int64)
     steps = np.diff(points, axis=0, prepend=np.zeros((1, 2), np.int64))
     return {"sizes": shapely.get_num_coordinates(simple).tolist(), "steps": steps.ravel().tolist()}

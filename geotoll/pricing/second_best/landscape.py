@@ -1,13 +1,14 @@
 """The objective as a function of the toll levels, as every search sees it."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
 from geotoll.arrays import Floats, totals
+from geotoll.compiled import in_parallel
 from geotoll.equilibrium.assignment import Assignment
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.sensitivity import Objective, gradient, measure
@@ -19,6 +20,7 @@ from geotoll.progress import Report
 Item = TypeVar("Item")
 
 _BATCH = 5
+_WORTH_THREADS = 20_000  # links and pairs
 _PENALTY = 1e3  # for each unit of revenue outside its limits, in searches without gradients
 
 
@@ -46,10 +48,14 @@ class Landscape:
         """Return the objective, signed so that more is better."""
         return self._sign * measure(flows, self.request.objective)
 
+    def penalised(self, flows: Flows) -> float:
+        """Return the merit, less a penalty for breaking the revenue limits."""
+        return self.merit(flows) - _PENALTY * self.request.excess(flows.revenue)
+
     def score(self, levels: Floats) -> float:
-        """Return the merit of some levels, less a penalty for breaking the revenue limits."""
+        """Return the penalised merit of some levels."""
         if (key := levels.tobytes()) not in self._scores:
-            self._scores[key] = self._penalised(self.flows(levels))
+            self._scores[key] = self.penalised(self.flows(levels))
         return self._scores[key]
 
     def score_all(self, population: Sequence[Floats]) -> Floats:
@@ -68,10 +74,11 @@ class Landscape:
             self.evaluations += evaluations
             self._report(None, f"{self.evaluations} equilibria")
         scores = {key: score for n in sorted(found) for key, score in found[n].items()}
-        before = -np.inf if self.best is None else self._penalised(self.best)
+        before = -np.inf if self.best is None else self.penalised(self.best)
         self._scores |= scores
         if scores and scores[leader := max(scores, key=scores.__getitem__)] > before:
-            self._solve(np.frombuffer(leader)[self.request.level_of], self.best)
+            tolls = np.frombuffer(leader)[self.request.level_of]
+            self._record(self._solve(tolls, self.best or self.assignment.base))
 
     def slope(self, levels: Floats, of: Objective | None = None) -> Floats:
         """Return the gradient of the merit, or of another figure."""
@@ -82,20 +89,34 @@ class Landscape:
     def flows(self, levels: Floats) -> Flows:
         """Return the equilibrium, solved from the nearest one at hand."""
         tolls = levels[self.request.level_of].astype(float)
-        known = [*self._recent, *([self.best] if self.best else [])]
-        start = min(known, key=lambda flows: np.abs(flows.tolls - tolls).sum(), default=None)
-        if start is not None and np.array_equal(start.tolls, tolls):
-            return start
+        start = self._nearest(tolls)
         if self.best is not None:
+            if np.array_equal(start.tolls, tolls):
+                return start
             self.deadline.check()
-        return self._solve(tolls, start)
+        return self._record(self._solve(tolls, start))
 
-    def _penalised(self, flows: Flows) -> float:
-        return self.merit(flows) - _PENALTY * self.request.excess(flows.revenue)
+    def along(self, line: Sequence[Floats]) -> Iterator[Flows]:
+        """Yield the equilibria at a series of near levels; a large problem's two at a time."""
+        problem = self.assignment.problem
+        together = 2 if problem.link_count + problem.volume.size > _WORTH_THREADS else 1
+        yield self.flows(line[0])  # alone, since it builds what the others share
+        for first in range(1, len(line), together):
+            self.deadline.check()
+            tolls = [levels[self.request.level_of] for levels in line[first : first + together]]
+            solved = in_parallel(lambda own: self._solve(own, self._nearest(own)), tolls)
+            yield from map(self._record, solved)
 
-    def _solve(self, tolls: Floats, start: Flows | None) -> Flows:
-        tariff, objective = self.request.tariff, self.request.objective
-        flows = self.assignment.solve(tariff, tolls, start=start or self.assignment.base)
+    def _nearest(self, tolls: Floats) -> Flows:
+        if self.best is None:
+            return self.assignment.base
+        return min([*self._recent, self.best], key=lambda flows: np.abs(flows.tolls - tolls).sum())
+
+    def _solve(self, tolls: Floats, start: Flows) -> Flows:
+        return self.assignment.solve(self.request.tariff, tolls, start=start)
+
+    def _record(self, flows: Flows) -> Flows:
+        objective = self.request.objective
         self.evaluations += 1
         self._recent.append(flows)
         if self.best is None or self._improves(flows, self.best):

@@ -21,7 +21,7 @@ from geotoll.pricing.second_best.gradient import climb
 from geotoll.pricing.second_best.landscape import Landscape
 from geotoll.pricing.second_best.pattern import PatternSearch, search_pattern
 from geotoll.pricing.second_best.request import Request
-from geotoll.pricing.second_best.scan import peaks, scan
+from geotoll.pricing.second_best.scan import scan
 from geotoll.pricing.second_best.shortcuts import constrained_first_best, lowered
 from geotoll.pricing.second_best.starts import search_from_starts
 from geotoll.progress import task
@@ -155,8 +155,7 @@ def _search_range(
 ) -> None:
     lows, highs = np.full((2, landscape.size), [[low], [high]], dtype=float)
     if landscape.size == 1:
-        scan(landscape, low, high, curve)
-        brackets = np.array(peaks(landscape, curve))[:, :, None]
+        brackets = np.array(scan(landscape, low, high, curve))[:, :, None]
         starts = list(brackets[:, 1])
     else:
         first = settings.start if isinstance(settings, PatternSearch) else low

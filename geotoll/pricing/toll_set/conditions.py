@@ -13,7 +13,7 @@ from scipy import sparse
 from geotoll.arrays import Floats, Ints, totals
 from geotoll.pricing.toll_set.target import Leeway, Target
 from geotoll.routing.routes import Routes
-from geotoll.routing.search import NegativeCycleError
+from geotoll.routing.sweeps import NegativeCycleError
 
 TOLERANCE = 1e-8
 """The money by which a condition may fail."""

@@ -21,7 +21,7 @@ from geotoll.pricing.linear import Program
 from geotoll.pricing.toll_set.target import Target, used
 from geotoll.progress import task
 from geotoll.routing.routes import Routes, merge
-from geotoll.routing.search import NegativeCycleError
+from geotoll.routing.sweeps import NegativeCycleError
 
 _STEPS = 1e-7 * 4.0 ** np.arange(14)  # Demand is linearised ever more finely around its value.
 _TOLERANCE = 1e-8

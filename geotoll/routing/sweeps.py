@@ -1,0 +1,289 @@
+"""Shortest routes in a contraction hierarchy, for several origins at a time.
+
+A sweep visits only the destinations and their ancestors. Dead ends and the inner nodes of chains
+rank lowest, so it never meets them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geotoll.arrays import Floats, Ints, Ints32, offsets
+from geotoll.compiled import allocating_kernel, in_parallel, kernel, thread_count
+from geotoll.routing.graph import Graph, Pairs
+from geotoll.routing.hierarchy import Hierarchy, Metric, contract, customize, grown
+
+LANES = 16
+"""How many origins share one sweep, so that its inner loop runs on vector instructions."""
+
+_WORK_FOR_A_THREAD = 200_000
+
+
+class NegativeCycleError(Exception):
+    """The arc costs make some loop profitable, so no route is shortest."""
+
+    def __init__(self, arcs: Ints) -> None:
+        super().__init__("a loop has a negative cost")
+        self.arcs = arcs
+
+
+class _Plan(NamedTuple):
+    source: Ints  # the rank of each origin
+    first_pair: Ints
+    sink: Ints  # the rank of each pair's destination, or -1
+    swept: Ints  # the sinks and their ancestors, highest first
+    row: Ints32  # of each rank in `swept`, or -1
+    upper_row: Ints32  # of each edge's upper end
+    tail: Ints
+    link: Ints
+
+
+class _Climbs(NamedTuple):
+    """The upward searches, by lane and depth: they visit only the source's ancestors."""
+
+    vertex: Ints32
+    cost: Floats
+    edge: Ints32
+
+
+class Sweeps:
+    """A hierarchy, prepared for some pairs."""
+
+    def __init__(self, graph: Graph, pairs: Pairs) -> None:
+        self.hierarchy = hierarchy = contract(graph)
+        counts = np.bincount(pairs.origin)
+        origins, counts = np.flatnonzero(counts), counts[counts > 0]
+        sink = hierarchy.rank[graph.sinks[pairs.destination]]
+        needed = np.zeros(graph.size, dtype=bool)
+        needed[sink] = True
+        _mark_ancestors(hierarchy, needed)
+        swept = np.flatnonzero(needed)[::-1].copy()
+        row = np.full(graph.size, -1, np.int32)
+        row[swept] = np.arange(len(swept))
+        self._plan = _Plan(
+            source=hierarchy.rank[graph.sources[origins]],
+            first_pair=offsets(counts),
+            sink=np.where(pairs.inner, -1, sink),
+            swept=swept,
+            row=row,
+            upper_row=row[hierarchy.upper],
+            tail=graph.place[graph.tail],
+            link=graph.link,
+        )
+        self._work = len(origins) * int(np.diff(hierarchy.first_up)[swept].sum())
+
+    @property
+    def steps(self) -> float:
+        """Roughly the work of one search, in steps along an arc."""
+        degree = np.diff(self.hierarchy.first_up)
+        return float(degree @ (degree + 1)) / 2 + self._work / LANES
+
+    def shortest(self, arc_cost: Floats, below: Floats) -> tuple[Floats, Ints, Ints32]:
+        """Return the costs, the number of links of each route (-1 for none), and those links."""
+        metric = customize(self.hierarchy, arc_cost)
+        if arc_cost.min(initial=0.0) < 0:
+            _refuse_negative_cycle(metric)
+        cost, length = np.empty(len(below)), np.full(len(below), -1)
+
+        def search(origins: tuple[int, int]) -> Ints32:
+            return self._search(metric, *origins, below, cost, length)
+
+        return cost, length, np.concatenate(in_parallel(search, self._batches()))
+
+    def _batches(self) -> list[tuple[int, int]]:
+        origins = len(self._plan.source)
+        parts = min(4 * thread_count() - 3, 1 + self._work // _WORK_FOR_A_THREAD)
+        step = LANES * -(-origins // (LANES * parts))
+        return [(first, min(first + step, origins)) for first in range(0, origins, step)]
+
+    def _search(
+        self, metric: Metric, first: int, stop: int, limit: Floats, cost: Floats, length: Ints
+    ) -> Ints32:
+        shape = (LANES, int(self.hierarchy.depth.max()) + 1)
+        climbs = _Climbs(np.empty(shape, np.int32), np.empty(shape), np.empty(shape, np.int32))
+        distance = np.empty((len(self._plan.swept), LANES))
+        scratch = np.empty((4, len(self.hierarchy.rank) + 2 * shape[1]), np.int32)
+        scratch[3] = 0
+        return _search(
+            self.hierarchy,
+            metric,
+            self._plan,
+            first,
+            stop,
+            limit,
+            cost,
+            length,
+            climbs,
+            distance,
+            scratch,
+        )
+
+
+def _refuse_negative_cycle(metric: Metric) -> None:
+    up, down = metric.cost[0::2], metric.cost[1::2]
+    # Rounding makes a loop of zero cost come out slightly negative.
+    loops = np.flatnonzero(up + down < -1e-9 * (1 + np.abs(np.minimum(up, down))))
+    if len(loops):
+        arcs, pending = [], [2 * loops[0] + 1, 2 * loops[0]]
+        while pending:
+            first, second = metric.halves[pending.pop()]
+            if first < 0:
+                arcs.append(second)
+            else:
+                pending += [second, first]
+        raise NegativeCycleError(np.array(arcs, dtype=np.int64))
+
+
+@kernel
+def _mark_ancestors(hierarchy: Hierarchy, marked: np.ndarray) -> None:
+    for vertex in range(len(marked)):
+        if marked[vertex] and hierarchy.depth[vertex]:
+            marked[hierarchy.upper[hierarchy.first_up[vertex]]] = True
+
+
+@allocating_kernel
+def _search(
+    hierarchy: Hierarchy,
+    metric: Metric,
+    plan: _Plan,
+    first: int,
+    stop: int,
+    limit: Floats,
+    cost: Floats,
+    length: Ints,
+    climbs: _Climbs,
+    distance: Floats,
+    scratch: Ints32,
+) -> Ints32:
+    links, count = np.empty(0, np.int32), 0
+    stack, descent, arcs, position = scratch[0], scratch[1], scratch[2], scratch[3]
+    for batch in range(first, stop, LANES):
+        sources = plan.source[batch : min(batch + LANES, stop)]
+        _climb(hierarchy, metric.cost, plan.row, sources, climbs, distance)
+        _sweep(hierarchy.first_up, plan.upper_row, metric.cost, plan.swept, distance)
+        for lane in range(len(sources)):
+            for pair in range(plan.first_pair[batch + lane], plan.first_pair[batch + lane + 1]):
+                sink = plan.sink[pair]
+                cost[pair] = 0.0 if sink < 0 else distance[plan.row[sink], lane]
+                if not cost[pair] < limit[pair]:
+                    continue
+                steps = 0
+                if sink >= 0:
+                    top = _retrace(
+                        hierarchy, metric.cost, plan, climbs, distance, lane, sink, descent
+                    )
+                    steps = _unpack(metric.halves, plan.tail, descent[:top], stack, arcs, position)
+                if count + steps > len(links):
+                    links = grown(links, count + steps)
+                # The arcs run backwards, and the first of them drives no link.
+                length[pair] = max(steps - 1, 0)
+                for step in range(steps - 1, 0, -1):
+                    links[count] = plan.link[arcs[step]]
+                    count += 1
+    return links[:count]
+
+
+@kernel
+def _climb(
+    hierarchy: Hierarchy,
+    cost: Floats,
+    row: Ints32,
+    sources: Ints,
+    climbs: _Climbs,
+    distance: Floats,
+) -> None:
+    """Search upwards from each source, and start the distances from what is found."""
+    first_up, upper, depth = hierarchy.first_up, hierarchy.upper, hierarchy.depth
+    for index in range(distance.shape[0]):
+        for lane in range(LANES):
+            distance[index, lane] = np.inf
+    for lane in range(len(sources)):
+        reach = climbs.cost[lane]
+        for level in range(len(reach)):
+            reach[level], climbs.vertex[lane, level] = np.inf, -1
+        vertex = sources[lane]
+        reach[depth[vertex]], climbs.edge[lane, depth[vertex]] = 0.0, -1
+        for level in range(depth[vertex], -1, -1):
+            climbs.vertex[lane, level] = vertex
+            if reach[level] < np.inf:
+                if row[vertex] >= 0:
+                    distance[row[vertex], lane] = reach[level]
+                for edge in range(first_up[vertex], first_up[vertex + 1]):
+                    above = np.uint32(depth[np.uint32(upper[edge])])
+                    if reach[level] + cost[2 * edge] < reach[above]:
+                        reach[above] = reach[level] + cost[2 * edge]
+                        climbs.edge[lane, above] = edge
+            if level:
+                vertex = upper[first_up[vertex]]
+
+
+@allocating_kernel
+def _sweep(first_up: Ints, upper_row: Ints32, cost: Floats, swept: Ints, distance: Floats) -> None:
+    """Descend the ranks; the vertices above are final by the time a vertex is reached."""
+    best = np.empty(LANES)
+    for index in range(len(swept)):
+        for lane in range(LANES):
+            best[lane] = distance[index, lane]
+        for edge in range(first_up[swept[index]], first_up[swept[index] + 1]):
+            step, above = cost[np.uint64(2 * edge + 1)], np.uint32(upper_row[np.uint64(edge)])
+            for lane in range(LANES):
+                through = distance[above, lane] + step
+                best[lane] = through if through < best[lane] else best[lane]
+        for lane in range(LANES):
+            distance[index, lane] = best[lane]
+
+
+@kernel
+def _retrace(
+    hierarchy: Hierarchy,
+    cost: Floats,
+    plan: _Plan,
+    climbs: _Climbs,
+    distance: Floats,
+    lane: int,
+    vertex: int,
+    shortcuts: Ints32,
+) -> int:
+    """List the shortcuts from a sink back to the source. Each distance is some sum, exactly."""
+    count = 0
+    while True:
+        here, level = distance[plan.row[vertex], lane], hierarchy.depth[vertex]
+        if climbs.vertex[lane, level] == vertex and climbs.cost[lane, level] == here:
+            break
+        edge = hierarchy.first_up[vertex]
+        while distance[plan.upper_row[edge], lane] + cost[2 * edge + 1] != here:
+            edge += 1
+        shortcuts[count], vertex = 2 * edge + 1, hierarchy.upper[edge]
+        count += 1
+    edge = climbs.edge[lane, level]
+    while edge >= 0:
+        shortcuts[count] = 2 * edge
+        count += 1
+        edge = climbs.edge[lane, hierarchy.depth[hierarchy.lower[edge]]]
+    return count
+
+
+@kernel
+def _unpack(
+    halves: Ints32, tail: Ints, shortcuts: Ints32, stack: Ints32, arcs: Ints32, position: Ints32
+) -> int:
+    """Expand shortcuts to arcs, last arc first, cutting out any loop of zero cost."""
+    count = 0
+    for shortcut in shortcuts:
+        stack[0], top = shortcut, 1
+        while top:
+            top -= 1
+            current = np.uint32(stack[top])
+            while halves[current, 0] >= 0:
+                stack[top] = halves[current, 0]
+                top += 1
+                current = np.uint32(halves[current, 1])
+            arc = np.uint32(halves[current, 1])
+            vertex = np.uint32(tail[arc])
+            earlier = position[vertex]
+            if earlier < count and tail[np.uint32(arcs[earlier])] == vertex:
+                count = earlier + 1
+            else:
+                arcs[count], position[vertex] = arc, count
+                count += 1
+    return count
