@@ -28,7 +28,7 @@ from geotoll.routing.routes import no_routes
 
 SHARP_GAP = 1e-13
 
-_GENERATION = Deterministic(gap=1e-3, max_iterations=20)
+_GENERATION = Deterministic(gap=5e-3, max_iterations=20)
 _SETTLED = 0.002  # Regeneration stops when a smaller part of the trips gains a cheaper route.
 _MOST_REGENERATIONS = 8
 
@@ -179,10 +179,14 @@ class Assignment:
         assignment = self
         for _ in range(_MOST_REGENERATIONS if self.generates_routes else 0):
             collector = assignment._collector()
-            if max(collector.add_cheaper(flows) for flows in solved) <= _SETTLED:
-                break
-            assignment = assignment._with(collector, assignment.base)
-            solved = [assignment.solve(flows.tariff, flows.tolls, start=flows) for flows in solved]
+            with task("Looking for cheaper routes"):
+                if collector.add_cheaper(solved) <= _SETTLED:
+                    break
+            earlier, assignment = assignment.base, assignment._with(collector, assignment.base)
+            solved = [
+                assignment.base if f is earlier else assignment.solve(f.tariff, f.tolls, start=f)
+                for f in solved
+            ]
         return assignment, solved
 
     def joined(self, others: Sequence["Assignment"]) -> "Assignment":
@@ -199,6 +203,8 @@ class Assignment:
         """Solve each from the base: starting from a neighbour would bring out fewer routes."""
         # What is built on first use is built here, before the threads share it.
         base, _, _ = self.base, self.curves, self.problem.toll_graph(tariff).search
+        if tariff is base.tariff and np.array_equal(levels, [base.tolls]):
+            return [base]
         return in_parallel(lambda tolls: self.solve(tariff, tolls, start=base), levels)
 
     def _collector(self) -> Collector:

@@ -23,8 +23,8 @@ from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.errors import require
 from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, report_gap
-from geotoll.routing.routes import Routes, from_counts, merge
 from geotoll.routing.dijkstra import Queries, dijkstra
+from geotoll.routing.routes import Routes, from_counts, merge
 
 _LEAST_VALUE = 1e-4  # of the highest: drivers to whom time is free would have no unique route
 

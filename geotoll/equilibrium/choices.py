@@ -102,7 +102,9 @@ def _packed(routes: Routes, pairs: Ints, elastic: Bools, link_count: int) -> lis
             trunk_sizes=np.zeros(b - a, np.int64),
             trunk=np.empty(room * elastic.any(), np.int32),
         )
-        rest, shared = _separate(routes, pairs[a:b], elastic, packed, np.zeros(link_count, np.int32))
+        rest, shared = _separate(
+            routes, pairs[a:b], elastic, packed, np.zeros(link_count, np.int32)
+        )
         return packed._replace(links=packed.links[:rest], trunk=packed.trunk[:shared])
 
     return in_parts(pack, work)

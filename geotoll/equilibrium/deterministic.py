@@ -106,7 +106,7 @@ def solve_deterministic(
     if start is not None:
         # Near the start's tolls its routes suffice; further off, they are only a first guess.
         near = start.curves is curves and start.marginal == marginal and not curves.is_coupled
-        wanted = 0.3 * gap if near and gap < _ROUGH else max(10 * gap, _ROUGH)
+        wanted = 0.3 * gap if near and gap < _ROUGH else max(2 * gap, _ROUGH)
         _balance(problem, curves, classes, _loads(problem, classes, functions, marginal), wanted)
     while True:
         loads = _loads(problem, classes, functions, marginal)
@@ -122,10 +122,12 @@ def solve_deterministic(
         history.append((perf_counter() - began, reached))
         if report:
             report_gap(report, reached, gap)
-        if reached <= gap or len(history) >= max_iterations:
+        is_last = reached <= gap or len(history) >= max_iterations
+        if not is_last or gap > _ROUGH:  # Whatever builds on a rough solution needs these routes.
+            for group, survey in zip(classes, surveys, strict=True):
+                group.add(survey.new, np.zeros(survey.new.size), survey.keep)
+        if is_last:
             break
-        for group, survey in zip(classes, surveys, strict=True):
-            group.add(survey.new, np.zeros(survey.new.size), survey.keep)
         # Balancing far beyond what the missing routes will upset is wasted.
         wanted = max(0.3 * gap, 0.02 * missing)
         if curves.is_coupled:

@@ -6,16 +6,18 @@ A route joins if it differs enough from the pair's others, or is clearly cheaper
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial, reduce
 
 import numpy as np
 
-from geotoll.arrays import Floats, owners
+from geotoll.arrays import Bools, Floats
+from geotoll.compiled import in_parallel
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.problem import Problem
 from geotoll.model.route_choice import Logit
-from geotoll.routing.overlap import novelty
-from geotoll.routing.routes import Routes, merge
+from geotoll.routing.overlap import distinct
+from geotoll.routing.routes import Routes, joined, no_routes
 
 DISTINCT = 0.15
 """The part of its free-flow time that a route must spend off each of the pair's other routes."""
@@ -44,59 +46,80 @@ class Collector:
     def add_used(self, flows: Flows) -> None:
         """Offer the routes of a deterministic equilibrium, each pair's fullest first."""
         for index in self.problem.class_order:
-            self._offer(_layers(flows.routes[index], -flows.route_flow[index]), flows, index)
+            self._offer(flows.routes[index], -flows.route_flow[index], flows, index)
 
     def add_alternatives(self, flows: Flows) -> None:
         """Offer more routes to the pairs with few, as happens where roads are not congested."""
-
-        def draws(index: int) -> Iterator[Routes]:
-            random = np.random.default_rng(0)
-            for _ in range(math.ceil(_DRAWS * self.choice.effort)):
-                time = flows.time * random.lognormal(0.0, MISJUDGEMENT, len(flows.time))
-                lacking = np.diff(self.routes.first) < ENOUGH
-                yield self._shortest(flows, index, time, np.where(lacking, np.inf, -np.inf))
-
+        shape = math.ceil(_DRAWS * self.choice.effort), len(flows.time)
+        times = list(flows.time * np.random.default_rng(0).lognormal(0.0, MISJUDGEMENT, shape))
         for index in self.problem.class_order:
-            self._offer(draws(index), flows, index)
+            below = np.where(np.diff(self.routes.first) < ENOUGH, np.inf, -np.inf)
+            found = reduce(joined, in_parallel(partial(self._shortest, flows, index, below), times))
+            self._offer(found, np.zeros(found.size), flows, index, ENOUGH)
 
-    def add_cheaper(self, flows: Flows) -> float:
-        """Add the routes that clearly beat the set; return the part of trips that gained one."""
-        gained = 0.0
-        for index in self.problem.class_order:
-            below = self._best(flows, index) - CHEAPER / self.choice.dispersion
-            found = self._shortest(flows, index, flows.time, below)
-            gained += flows.trips[index, found.pair].sum()
-            self._join(found)
-        return gained / (flows.trips.sum() or 1.0)
+    def add_cheaper(self, solved: Sequence[Flows]) -> float:
+        """Add the routes that clearly beat the set; return the largest part of trips that gain."""
+        asked = [(flows, index) for flows in solved for index in self.problem.class_order]
+        margin, gained = CHEAPER / self.choice.dispersion, dict.fromkeys(solved, 0.0)
+
+        def search(job: tuple[Flows, int]) -> Routes:
+            flows, index = job
+            below = self._best(self.routes, flows, index) - margin
+            return self._shortest(flows, index, below, flows.time)
+
+        added = no_routes(self.problem.pair_count)
+        for (flows, index), found in zip(asked, in_parallel(search, asked), strict=True):
+            below = self._best(added, flows, index)[found.pair] - margin
+            found = found.only(self._costs(found, flows, index) < below)
+            gained[flows] += flows.trips[index, found.pair].sum() / (flows.trips.sum() or 1.0)
+            added = joined(added, found)
+        self.routes = joined(self.routes, added)
+        return max(gained.values())
 
     def add_distinct(self, routes: Routes) -> None:
         """Add the routes of another set that differ enough from those here."""
-        for layer in _layers(routes, np.zeros(routes.size)):
-            self._join(layer.only(novelty(self.routes, layer, self.problem.free_flow) >= DISTINCT))
+        for rows in _layers(routes, np.zeros(routes.size)):
+            layer = routes.only(rows)
+            self.routes = joined(self.routes, layer.only(self._distinct(self.routes, layer)))
 
-    def _offer(self, batches: Iterable[Routes], flows: Flows, index: int) -> None:
-        """Judge batches of at most one route a pair, at the costs that a class meets."""
-        best = self._best(flows, index)
-        for candidates in batches:
-            cost, pair = self._costs(candidates, flows, index), candidates.pair
-            behind = self.choice.dispersion * (cost - best[pair])
-            distinct = novelty(self.routes, candidates, self.problem.free_flow) >= DISTINCT
-            joins = (behind < -CHEAPER) | (distinct & (behind < TOO_DEAR))
-            best[pair[joins]] = np.minimum(best[pair], cost)[joins]
-            self._join(candidates.only(joins))
+    def _offer(
+        self, offered: Routes, order: Floats, flows: Flows, index: int, enough: float = math.inf
+    ) -> None:
+        """Judge each pair's routes in order, at the costs that a class meets, until it has enough.
 
-    def _join(self, routes: Routes) -> None:
-        if routes.size:
-            self.routes = merge(self.routes, np.ones(self.routes.size, dtype=bool), routes)[0]
+        Most fail against the set as it is. Only the rest need judging against each other.
+        """
+        best = self._best(self.routes, flows, index)
+        cost, is_new = self._costs(offered, flows, index), self._distinct(self.routes, offered)
+        hopeful = self._joins(cost - best[offered.pair], is_new)
+        added, room = no_routes(len(best)), enough - np.diff(self.routes.first)
+        offered, cost, is_new = offered.only(hopeful), cost[hopeful], is_new[hopeful]
+        for rows in _layers(offered, order[hopeful]):
+            layer = offered.only(rows)
+            pair = layer.pair
+            joins = self._joins(
+                cost[rows] - best[pair], is_new[rows] & self._distinct(added, layer)
+            )
+            joins &= (np.diff(added.first) < room)[pair]
+            best[pair[joins]] = np.minimum(best[pair], cost[rows])[joins]
+            added = joined(added, layer.only(joins))
+        self.routes = joined(self.routes, added)
 
-    def _best(self, flows: Flows, index: int) -> Floats:
-        return self.routes.cheapest(self._costs(self.routes, flows, index))
+    def _joins(self, minutes_behind: Floats, is_new: Bools) -> Bools:
+        behind = self.choice.dispersion * minutes_behind
+        return (behind < -CHEAPER) | (is_new & (behind < TOO_DEAR))
+
+    def _distinct(self, routes: Routes, candidates: Routes) -> Bools:
+        return distinct(routes, candidates, self.problem.free_flow, DISTINCT)
+
+    def _best(self, routes: Routes, flows: Flows, index: int) -> Floats:
+        return routes.cheapest(self._costs(routes, flows, index))
 
     def _costs(self, routes: Routes, flows: Flows, index: int) -> Floats:
         graph = self.problem.toll_graph(flows.tariff)
         return graph.route_costs(routes, index, flows.time + flows.externality, flows.tolls)
 
-    def _shortest(self, flows: Flows, index: int, time: Floats, below: Floats | float) -> Routes:
+    def _shortest(self, flows: Flows, index: int, below: Floats, time: Floats) -> Routes:
         graph = self.problem.toll_graph(flows.tariff)
         # Misjudged times must not make a subsidised loop pay.
         tolls = flows.tolls if time is flows.time else np.maximum(flows.tolls, 0.0)
@@ -112,10 +135,10 @@ def toll_range(low: Floats, high: Floats, prohibitive: float, effort: float) -> 
     return [*(low + step * (high - low) for step in steps), np.maximum(high, prohibitive)]
 
 
-def _layers(routes: Routes, order: Floats) -> Iterator[Routes]:
-    """Yield every pair's first route by the given order, then every pair's second, and so on."""
-    pair = owners(routes.first)
+def _layers(routes: Routes, order: Floats) -> Iterator[Bools]:
+    """Mark every pair's first route by the given order, then every pair's second, and so on."""
+    pair = routes.pair
     rank = np.empty(routes.size, np.int64)
     rank[np.lexsort((order, pair))] = np.arange(routes.size) - routes.first[pair]
     for layer in range(int(rank.max(initial=-1)) + 1):
-        yield routes.only(rank == layer)
+        yield rank == layer

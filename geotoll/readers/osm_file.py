@@ -82,8 +82,8 @@ class _Marks:
 
 def _read(file: osmium.io.File, classes: Collection[str]) -> Ways:
     marks = _Marks()
-    rows = [line.split(" ") for line in _as_opl(file, classes, marks).split("\n") if line]
-    rows = [(way[1:], tags[1:], nodes[1:]) for way, tags, nodes in rows if nodes != "N"]
+    lines = (line.split(" ") for line in _as_opl(file, classes, marks).split("\n") if line)
+    rows = [(way[1:], tags[1:], nodes[1:]) for way, tags, nodes in lines if nodes != "N"]
     tags = {text: _tags(text) for text in {row[1] for row in rows}}
     references, places = _nodes(",".join(row[2] for row in rows))
     # Osmium's index misses negative ids, and may miss nodes that come after the ways.

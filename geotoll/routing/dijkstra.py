@@ -58,8 +58,8 @@ def dijkstra(
             heap_cost=np.empty(len(plain) + 1),
             heap_vertex=np.empty(len(plain) + 1, np.int32),
         )
-        own = (values[part] for values in (source, sink, weight, below, cost, length))
-        return _search(arcs, tree, *own)
+        ends = source[part], sink[part]
+        return _search(arcs, tree, *ends, weight[part], below[part], cost[part], length[part])
 
     trees = np.flatnonzero(np.diff(source, prepend=-1) | (np.diff(weight, prepend=0.0) != 0))
     cuts = [0, *trees[:: 1 + _WORK_FOR_A_THREAD // graph.size][1:], len(asked)]

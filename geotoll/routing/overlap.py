@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geotoll.arrays import Bools, Floats, Ints
-from geotoll.compiled import kernel
+from geotoll.arrays import Bools, Floats
+from geotoll.compiled import in_parts, kernel
 from geotoll.routing.routes import Routes
 
 
@@ -12,16 +12,30 @@ def path_sizes(routes: Routes, weight: Floats, usable: Bools) -> Floats:
 
     Each link counts by its weight, divided among the pair's usable routes that share it.
     """
-    sizes = np.zeros(routes.size)
-    _path_sizes(routes, _positive(weight), usable, np.zeros(len(weight)), sizes)
+    sizes, positive = np.zeros(routes.size), _positive(weight)
+
+    def measure(begin: int, end: int) -> None:
+        _path_sizes(_of_pairs(routes, begin, end), positive, usable, np.zeros(len(weight)), sizes)
+
+    in_parts(measure, routes.start[routes.first])
     return sizes
 
 
-def novelty(routes: Routes, candidates: Routes, weight: Floats) -> Floats:
-    """Return the part of each candidate's weight that is off the most similar stored route."""
-    parts = np.ones(candidates.size)
-    _novelty(routes, candidates, _positive(weight), np.zeros(len(weight)), parts)
-    return parts
+def distinct(routes: Routes, candidates: Routes, weight: Floats, part: float) -> Bools:
+    """Mark the candidates with at least this part of their weight off each of the pair's routes."""
+    marks, positive = np.ones(candidates.size, dtype=bool), _positive(weight)
+
+    def compare(begin: int, end: int) -> None:
+        stores = _of_pairs(routes, begin, end), _of_pairs(candidates, begin, end)
+        _distinct(*stores, positive, part, np.zeros(len(weight)), marks)
+
+    in_parts(compare, candidates.start[candidates.first])
+    return marks
+
+
+def _of_pairs(routes: Routes, begin: int, end: int) -> Routes:
+    """Return a view of some pairs, in which the routes keep their numbers."""
+    return routes._replace(first=routes.first[begin : end + 1])
 
 
 def _positive(weight: Floats) -> Floats:
@@ -50,19 +64,27 @@ def _path_sizes(
 
 
 @kernel
-def _novelty(routes: Routes, candidates: Routes, weight: Floats, on: Floats, parts: Floats) -> None:
-    first: Ints = routes.first
-    for pair in range(len(first) - 1):
+def _distinct(
+    routes: Routes,
+    candidates: Routes,
+    weight: Floats,
+    part: float,
+    on: Floats,
+    marks: Bools,
+) -> None:
+    for pair in range(len(routes.first) - 1):
         for candidate in range(candidates.first[pair], candidates.first[pair + 1]):
             links = candidates.links[candidates.start[candidate] : candidates.start[candidate + 1]]
             whole = 0.0
             for link in links:
-                on[link] = weight[link]
-                whole += weight[link]
-            for route in range(first[pair], first[pair + 1]):
+                on[np.uint32(link)] = weight[np.uint32(link)]
+                whole += weight[np.uint32(link)]
+            for route in range(routes.first[pair], routes.first[pair + 1]):
                 shared = 0.0
                 for step in range(routes.start[route], routes.start[route + 1]):
                     shared += on[np.uint32(routes.links[np.uint64(step)])]
-                parts[candidate] = min(parts[candidate], 1 - shared / whole if whole else 0.0)
+                if shared >= (1 - part) * whole:
+                    marks[candidate] = False
+                    break
             for link in links:
-                on[link] = 0.0
+                on[np.uint32(link)] = 0.0

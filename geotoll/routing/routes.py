@@ -77,6 +77,11 @@ def from_counts(route_counts: Ints, link_counts: Ints, links: Ints32) -> Routes:
     return Routes(offsets(route_counts), offsets(link_counts), links)
 
 
+def joined(old: Routes, new: Routes) -> Routes:
+    """Return each pair's old routes and then its new ones; without any new, the old store."""
+    return merge(old, np.ones(old.size, dtype=bool), new)[0] if new.size else old
+
+
 def merge(old: Routes, keep: Bools, new: Routes) -> tuple[Routes, Ints]:
     """Join the marked old routes and all new ones.
 

@@ -1,13 +1,15 @@
 """Writing GeoPackages with default QGIS styles and described columns."""
 
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from geotoll.version import __version__
 
@@ -62,7 +64,7 @@ class PackageWriter:
         """Add a layer, or a plain table if it has no geometry."""
         table = _with_safe_names(table)
         table = table.astype({n: "str" for n in table if table[n].dtype in (object, "category")})
-        try:
+        with _writing():
             pyogrio.write_dataframe(
                 table,
                 self.path,
@@ -73,8 +75,6 @@ class PackageWriter:
                 dataset_options={"VERSION": "1.2"},
                 layer_options={"DESCRIPTION": self._description},
             )
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            raise OSError(str(error)) from error
         if style and isinstance(table, gpd.GeoDataFrame):
             self._styles[name] = style
         for column in table.select_dtypes("number"):
@@ -101,16 +101,28 @@ class PackageWriter:
             self.add(
                 "layer_styles", table.assign(update_time=datetime.now(UTC).replace(microsecond=0))
             )
-        try:
-            with closing(sqlite3.connect(self.path)) as database, database:
-                database.executescript(_SCHEMA)
-                database.executemany(
-                    "INSERT INTO gpkg_data_columns (table_name, column_name, description) "
-                    "VALUES (?, ?, ?)",
-                    self._columns,
-                )
-        except sqlite3.OperationalError as error:
-            raise OSError(str(error)) from error
+        with _writing(), closing(sqlite3.connect(self.path)) as database, database:
+            database.execute("PRAGMA synchronous = OFF")
+            database.executescript(_SCHEMA)
+            database.executemany(
+                "INSERT INTO gpkg_data_columns (table_name, column_name, description) "
+                "VALUES (?, ?, ?)",
+                self._columns,
+            )
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    """Raise failures as OSError. The file is a draft, so no layer waits for the disk."""
+    option = "OGR_SQLITE_SYNCHRONOUS"
+    before = pyogrio.get_gdal_config_option(option)
+    pyogrio.set_gdal_config_options({option: False})
+    try:
+        yield
+    except (DataSourceError, DataLayerError, sqlite3.OperationalError) as error:
+        raise OSError(str(error)) from error
+    finally:
+        pyogrio.set_gdal_config_options({option: before})
 
 
 def _with_safe_names(table: pd.DataFrame) -> pd.DataFrame:

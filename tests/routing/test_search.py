@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
-from geotoll.routing.graph import road_graph
+from geotoll.routing.graph import Pairs, road_graph
 from geotoll.routing.routes import from_counts
-from geotoll.routing.search import NegativeCycleError, Pairs, Search
+from geotoll.routing.search import Search
+from geotoll.routing.sweeps import NegativeCycleError
 from geotoll.routing.trie import RouteTrie
 
 
@@ -14,8 +15,9 @@ def all_pairs(tail, head, size):
     return graph, Search(graph, Pairs(origin, destination, origin == destination))
 
 
+@pytest.mark.parametrize("hierarchy", [True, False])
 @pytest.mark.parametrize("seed", range(6))
-def test_costs_and_routes_match_bellman_ford(seed):
+def test_costs_and_routes_match_bellman_ford(seed, hierarchy):
     """With parallel links, self-loops, dead ends, loops of zero cost and negative links."""
     random, size = np.random.default_rng(seed), 40
     tail, head = random.integers(size, size=(2, 110))
@@ -26,6 +28,7 @@ def test_costs_and_routes_match_bellman_ford(seed):
     expected = shortest_path(csgraph_from_dense(dense, null_value=np.inf), method="BF")
 
     graph, search = all_pairs(tail, head, size)
+    search.uses_hierarchy = hierarchy
     found, routes = search.shortest(np.append(cost, 0)[graph.link])
     assert found == pytest.approx(expected.ravel(), abs=1e-9)
     assert routes.sums(cost) == pytest.approx(found[np.isfinite(found)], abs=1e-9)
@@ -42,15 +45,39 @@ def test_a_profitable_loop_is_named():
     assert sorted(graph.link[error.value.arcs]) == [1, 2]
 
 
-def test_results_do_not_depend_on_threads(monkeypatch):
+def grid(side):
+    nodes = np.arange(side * side).reshape(side, side)
+    ends = np.append(nodes[:-1], nodes[:, :-1]), np.append(nodes[1:], nodes[:, 1:])
+    return np.append(*ends), np.append(*ends[::-1])
+
+
+@pytest.mark.parametrize(
+    ("links", "origins", "hierarchy"),
+    [
+        (grid(30), 2, False),
+        (grid(30), 100, True),
+        (np.random.default_rng(0).integers(900, size=(2, 9000)), 100, False),
+    ],
+    ids=["few origins", "streets", "no geography"],
+)
+def test_the_hierarchy_is_used_where_it_pays(links, origins, hierarchy):
+    graph = road_graph(*links, np.ones(900, bool), np.arange(100) * 9)
+    origin, destination = np.divmod(np.arange(origins * 100), 100)
+    search = Search(graph, Pairs(origin, destination, origin == destination))
+    assert search.uses_hierarchy == hierarchy
+
+
+@pytest.mark.parametrize("hierarchy", [True, False])
+def test_routes_do_not_depend_on_threads(monkeypatch, hierarchy):
     random = np.random.default_rng(0)
     graph, search = all_pairs(*random.integers(300, size=(2, 1200)), 300)
+    search.uses_hierarchy = hierarchy
     cost, found = random.random(len(graph.link)), []
     for threads in ("1", "3"):
         monkeypatch.setenv("GEOTOLL_THREADS", threads)
-        found.append((len(search._batches()), search.shortest(cost)[1].links))
-    assert [batches for batches, _ in found] == [1, 3]
-    assert np.array_equal(found[0][1], found[1][1])
+        found.append(search.shortest(cost)[1].links)
+    assert len(search._sweeps._batches()) > 1
+    assert np.array_equal(*found)
 
 
 def test_trie_equals_the_incidence_matrix():

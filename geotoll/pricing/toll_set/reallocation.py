@@ -20,7 +20,7 @@ from geotoll.pricing.deadline import Deadline
 from geotoll.pricing.linear import Program
 from geotoll.pricing.toll_set.target import Target, used
 from geotoll.progress import task
-from geotoll.routing.routes import Routes, merge
+from geotoll.routing.routes import Routes, joined
 from geotoll.routing.sweeps import NegativeCycleError
 
 _STEPS = 1e-7 * 4.0 ** np.arange(14)  # Demand is linearised ever more finely around its value.
@@ -61,8 +61,7 @@ def reallocate(start: Flows, pce_flow: Floats, exact: bool, deadline: Deadline) 
                     new.sums(link_cost) < np.minimum(below[new.pair], known - margin[new.pair])
                 )
                 added += new.size
-                if new.size:
-                    routes[c] = merge(routes[c], np.ones(routes[c].size, bool), new)[0]
+                routes[c] = joined(routes[c], new)
             report(None, f"{sum(r.size for r in routes):,} routes")
             moved = np.abs(trips - before) > 20 * _STEPS[0] * _scale(curves, before)
             if not added and not (moved & (curves.rate > 0)).any():
