@@ -26,6 +26,7 @@ from solvers import peak_megabytes
 import geotoll as gt
 from geotoll.arrays import cheapest_arcs
 from geotoll.equilibrium.problem import Problem
+from geotoll.model.model import layout_of
 
 logging.getLogger("geotoll").setLevel(logging.ERROR)
 
@@ -91,7 +92,7 @@ def measure_import(study, scratch, options):
 
 def measure_trees(study, scratch, options):
     """Least costs between all zones. SciPy gets the same graph, and times only its search."""
-    problem = gt.read_model(study).derived(Problem)
+    problem = Problem(gt.read_model(study))
     graph, pairs = problem.roads, problem.pairs
     cost = np.append(problem.free_flow, 0.0)[graph.link] + 1e-12
     matrix = cheapest_arcs(graph.tail, graph.head, cost, graph.size)
@@ -116,7 +117,7 @@ def run(study, out):
 def measure_study(study, scratch, options):
     ours = apart("The whole study", run, study, scratch / "out")
     model = gt.read_model(study)
-    network, trips = model.network, model.trips
+    network, trips = model.network, layout_of(model).trips
     number = np.argsort(np.argsort(network.through, kind="stable")) + 1  # centroids first
     links, outer = network.links, trips.origin != trips.destination
     shape = links.reindex(columns=["alpha", "beta"]).fillna({"alpha": 0.15, "beta": 4})

@@ -14,10 +14,8 @@ def geotoll(folder, gap, threads):
     import geotoll as gt
     from geotoll.routing.hierarchy import contracted
 
-    network, trips = (
-        gt.read_network(folder / "case_net.tntp"),
-        gt.read_demand(folder / "case_trips.tntp"),
-    )
+    network = gt.read_network(folder / "case_net.tntp")
+    trips = gt.read_demand(folder / "case_trips.tntp")
 
     def solve(table=trips):
         contracted.cache_clear()  # Each run builds its own hierarchy.
@@ -83,12 +81,10 @@ def peak_megabytes():
 
 
 def main():
-    name, folder, gap, threads = (
-        sys.argv[1],
-        Path(sys.argv[2]),
-        float(sys.argv[3]),
-        int(sys.argv[4]),
-    )
+    name = sys.argv[1]
+    folder = Path(sys.argv[2])
+    gap = float(sys.argv[3])
+    threads = int(sys.argv[4])
     solve, flows = {f.__name__: f for f in (geotoll, pytraf, aequilibrae)}[name](
         folder, gap, threads
     )

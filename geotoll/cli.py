@@ -171,6 +171,7 @@ def check(
     ] = None,
 ) -> None:
     """Validate a study. Report what is disconnected, defaulted or suspicious."""
+    from geotoll.model.model import layout_of
     from geotoll.prepare.findings import check_network
     from geotoll.study.run import load_study, read_any_network
     from geotoll.study.terminal import print_findings, showing_progress
@@ -181,7 +182,8 @@ def check(
         network = read_any_network(study) if loaded is None else loaded.model.network
     parts = [counted(len(network), "link")]
     if loaded is not None:
-        trips, kind = loaded.model.trips, "synthetic trip" if loaded.model.synthetic else "trip"
+        trips = layout_of(loaded.model).trips
+        kind = "synthetic trip" if loaded.model.synthetic else "trip"
         parts += [
             f"{counted(len(trips.zone_ids), 'zone')} with trips",
             counted(trips.volume.sum(), kind),

@@ -4,6 +4,7 @@ import difflib
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 logger = logging.getLogger("geotoll")
 
@@ -41,9 +42,9 @@ def recorded() -> Iterator[list[str]]:
 
 
 @contextmanager
-def silenced(really: bool = True) -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """Log no warnings inside this context."""
-    was, logger.disabled = logger.disabled, logger.disabled or really
+    was, logger.disabled = logger.disabled, True
     try:
         yield
     finally:
@@ -91,3 +92,10 @@ def require_choice(key: str, value: object, choices: Iterable[object]) -> None:
     known = list(choices)
     if value not in known:
         raise InputError(f"{key} cannot be {value!r}. {suggestion(value, known)}")
+
+
+def require_type(key: str, value: object, kind: Any, remedy: str) -> None:
+    """Raise an input error unless the value is of this type, or of one in a union."""
+    if not isinstance(value, kind):
+        given = "a class" if isinstance(value, type) else f"of the type {type(value).__name__}"
+        raise InputError(f"{key} cannot be {given}. {remedy}")

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geotoll.api.tables import pair_table, route_measures
-from geotoll.arrays import Bools, Ints, offsets, owners, spans, totals
+from geotoll.arrays import Bools, Ints, offsets, owners, spans
 from geotoll.equilibrium.flows import Flows
 from geotoll.errors import require
 from geotoll.model.columns import label
@@ -60,7 +60,7 @@ def select_link(flows: Flows, rows: Ints) -> SelectLink:
     selected[rows] = 1.0
     by_class, parts = {}, []
     for index, group in enumerate(model.classes):
-        passages, pair = flows.sums(index, selected), flows.routes[index].pair
+        passages = flows.sums(index, selected)
         flow = flows.route_flow[index] * (passages > 0)
         by_class[f"flow_{group.name}"] = flows.load(index, flow)
         by_route = {
@@ -70,7 +70,7 @@ def select_link(flows: Flows, rows: Ints) -> SelectLink:
         }
         table = pair_table(flows, index)
         for name, values in by_route.items():
-            table[name] = totals(pair, values, problem.pair_count)
+            table[name] = flows.routes[index].by_pair(values)
         parts.append(table[table["trips"] > 0])
     links = pd.DataFrame({"flow": sum(by_class.values()), **by_class})
     return SelectLink(link_layer(model.network, links), pd.concat(parts, ignore_index=True))
@@ -105,7 +105,7 @@ def route_table(flows: Flows, origin: Any, destination: Any) -> pd.DataFrame:
 def _pairs_at(flows: Flows, ends: Ints, zone_id: Any) -> Bools:
     if zone_id is None:
         return np.ones(len(ends), dtype=bool)
-    zone_ids = flows.problem.model.trips.zone_ids
+    zone_ids = flows.problem.layout.trips.zone_ids
     matches = zone_ids.astype("str") == label(zone_id)
     require(
         matches.any(), f"no trips start or end at {zone_id!r}. Use an id such as {zone_ids[0]}."

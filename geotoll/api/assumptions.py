@@ -4,7 +4,7 @@ import math
 
 from geotoll.errors import counted
 from geotoll.model.classes import VehicleClass
-from geotoll.model.model import Model
+from geotoll.model.model import Model, layout_of
 from geotoll.model.route_choice import Logit
 
 _RESPONSES = {
@@ -26,7 +26,7 @@ def assumptions(model: Model) -> dict[str, str]:
         "Period": "Traffic is steady for an hour. Queues do not block the roads behind them, "
         "and nobody moves home or job.",
         "Network": f"{counted(len(network), 'link')}, {counted(len(network.bans), 'turn ban')}, "
-        f"{counted(model.trips.volume.sum(), 'trip')} in the demand.",
+        f"{counted(layout_of(model).trips.volume.sum(), 'trip')} in the demand.",
         "Demand": _RESPONSES[model.demand.response].format(
             money=money, change=math.expm1(model.demand.sensitivity or 0), **vars(model.demand)
         ),

@@ -12,10 +12,10 @@ import pandas as pd
 from geotoll.api.counts import Adjustment, compare_counts
 from geotoll.api.design import Design
 from geotoll.api.equilibrium import Equilibrium, result_tables
-from geotoll.api.methods import evaluate, unconverged_note
+from geotoll.api.methods import evaluate, unconverged_warning
 from geotoll.api.tables import scheme_tables
 from geotoll.equilibrium.assignment import Assignment, base_assignment
-from geotoll.errors import require, warn
+from geotoll.errors import require, require_type, warn
 from geotoll.model.charges import Charge
 from geotoll.model.model import Model
 from geotoll.pricing.first_best import first_best_bound
@@ -52,8 +52,9 @@ class Comparison:
         self,
         base: Equilibrium,
         schemes: Mapping[str, Design],
-        title: str,
-        notes: Sequence[str] = (),
+        *,
+        title: str = "",
+        warnings: Sequence[str] = (),
         study: str = "",
         counts: pd.DataFrame | None = None,
         adjustment: Adjustment | None = None,
@@ -67,12 +68,16 @@ class Comparison:
             **{f"Scheme '{n}'": d.equilibrium for n, d in self.schemes.items()},
         }
         own = [
-            unconverged_note(name, found) for name, found in solved.items() if not found.converged
+            unconverged_warning(name, found)
+            for name, found in solved.items()
+            if not found.converged
         ]
         own += [NO_MAP] if model.network.crs is None else []
-        inherited = [*model.notes, *base._flows.problem.notes, *notes]
+        inherited = [*model.warnings, *base._flows.problem.warnings, *warnings]
         by_scheme = [
-            f"Scheme '{name}': {note}" for name, d in self.schemes.items() for note in d.notes
+            f"Scheme '{name}': {warning}"
+            for name, d in self.schemes.items()
+            for warning in d.warnings
         ]
         by_scheme += [
             f"Scheme '{name}': it achieves {design.gain_achieved:.1%} of its target's gain."
@@ -135,15 +140,17 @@ def compare(
     Under logit all are solved again on one route set, and searches continue on it, because
     welfare on different sets cannot be compared.
     """
+    require_type("schemes", schemes, Mapping, "Give them by name: {'flat': design}.")
     check_names(schemes)
     designs = {n: s if isinstance(s, Design) else evaluate(model, s) for n, s in schemes.items()}
-    return Comparison(*on_equal_terms(model, designs), title)
+    return Comparison(*on_equal_terms(model, designs), title=title)
 
 
 def check_names(names: Iterable[str]) -> None:
     """Refuse scheme names that the output files could not tell apart."""
     seen = {BASE}
     for name in names:
+        require_type("a scheme's name", name, str, "Give text.")
         require(name.strip(), "a scheme has an empty name. Give it one.")
         require(name.lower() not in seen, f"the scheme name '{name}' is taken. Choose another.")
         require(

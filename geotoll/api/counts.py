@@ -1,6 +1,7 @@
 """Traffic counts: how well flows fit them, and a matrix adjusted to fit better."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from geotoll.api.tables import pair_table
 from geotoll.arrays import Bools, Floats, Ints, ratio
 from geotoll.equilibrium.calibration import fit_to_counts
 from geotoll.equilibrium.problem import Problem
-from geotoll.errors import located, require
+from geotoll.errors import located, require, require_type
 from geotoll.model import columns
 from geotoll.model.link_values import link_rows
-from geotoll.model.model import Model
+from geotoll.model.model import Model, derived
 from geotoll.writers.charts import count_scatter
 
 
@@ -74,6 +75,7 @@ class Adjustment:
 
 def compare_counts(equilibrium: Equilibrium, counts: pd.DataFrame) -> CountFit:
     """Compare flows with a table of ``count`` by ``link_id``, or by ``from`` and ``to``."""
+    require_type("equilibrium", equilibrium, Equilibrium, "Give one, such as design.equilibrium.")
     rows, values = _counted(equilibrium.model, counts)
     return _fit(equilibrium.model, rows, values, equilibrium._flows.flow)
 
@@ -97,7 +99,7 @@ def adjust_to_counts(
     seed
         For that choice.
     """
-    problem = model.derived(Problem)
+    problem = derived(model, Problem)
     require(0 <= held_out < 1, f"held_out is {held_out}. Give a fraction below 1.")
     require(
         (model.demand.is_fixed or problem.pivots)
@@ -110,19 +112,19 @@ def adjust_to_counts(
     table = (
         pair_table(after, 0)
         .drop(columns="class")
-        .assign(trips=model.trips.volume.sum(axis=0) * factor)
+        .assign(trips=problem.layout.trips.volume.sum(axis=0) * factor)
     )
     table.attrs = {"synthetic": model.synthetic, "source": "the adjusted demand"}
 
-    def fits(part: Bools) -> list[CountFit]:
-        return [_fit(model, rows[part], values[part], flows.flow) for flows in (before, after)]
+    def fits(part: Bools) -> tuple[CountFit, CountFit]:
+        fit = partial(_fit, model, rows[part], values[part])
+        return fit(before.flow), fit(after.flow)
 
-    first, second = fits(~tested)
-    unseen = fits(tested) if tested.any() else (None, None)
-    return Adjustment(table, first, second, unseen[0], unseen[1])
+    return Adjustment(table, *fits(~tested), *(fits(tested) if tested.any() else (None, None)))
 
 
 def _counted(model: Model, counts: pd.DataFrame) -> tuple[Ints, Floats]:
+    columns.require_tables(counts=counts)
     with located(counts.attrs.get("source", "counts")):
         return link_rows(model.network, counts), columns.numbers(counts, "count")
 

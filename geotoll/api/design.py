@@ -32,7 +32,7 @@ class Design:
         A value of the objective that no scheme of this kind can beat, or None.
     evaluations
         How many equilibria the search solved.
-    notes
+    warnings
         Warnings about this design.
     """
 
@@ -42,7 +42,7 @@ class Design:
         self.toll = outcome.level
         self.bound = outcome.bound
         self.evaluations = outcome.evaluations
-        self.notes = outcome.notes
+        self.warnings = outcome.warnings
 
     @property
     def tolls(self) -> pd.Series:

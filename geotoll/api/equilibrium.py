@@ -13,7 +13,7 @@ from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.sensitivity import Objective, gradient
 from geotoll.errors import require, require_choice
 from geotoll.model.charges import Charge
-from geotoll.model.model import Model
+from geotoll.model.model import Model, layout_of
 from geotoll.writers.results import ResultTables, SchemeTables, booth_layer, link_layer
 from geotoll.writers.web_map import build_map
 
@@ -125,7 +125,7 @@ class Equilibrium:
         """
         require_choice("objective", objective, get_args(Objective))
         require(not self._flows.marginal, "an optimum has no tolls to vary. Solve under a charge.")
-        added = None if charge is None else self.model.tariff(charge)
+        added = None if charge is None else layout_of(self.model).tariff(charge)
         index = (self._flows.tariff if added is None else added).booth_ids
         return pd.Series(gradient(self._flows, objective, added), index=index, name=objective)
 
@@ -149,7 +149,7 @@ def result_tables(
         title=title,
         currency=model.currency,
         network=model.network,
-        zone_count=len(model.trips.zone_ids.unique() if zones is None else zones),
+        zone_count=len(layout_of(model).trips.zone_ids.unique() if zones is None else zones),
         synthetic=model.synthetic,
         warnings=warnings,
         schemes=schemes,

@@ -6,9 +6,9 @@ from time import perf_counter
 from geotoll.api.design import Design
 from geotoll.api.equilibrium import Equilibrium
 from geotoll.equilibrium.assignment import base_assignment
-from geotoll.errors import require, warn
+from geotoll.errors import require, require_type, warn
 from geotoll.model.charges import Charge
-from geotoll.model.model import Model
+from geotoll.model.model import Model, layout_of
 from geotoll.pricing.given import given_tolls
 from geotoll.progress import task
 
@@ -28,12 +28,13 @@ def solve(
         An earlier equilibrium of the same model to start from, which is faster. Under logit its
         route set is kept, so that the two can be compared.
     """
+    require_type("start", start, Equilibrium | None, "Give an equilibrium, or design.equilibrium.")
     if start is not None:
         require(start.model is model, "start belongs to another model. Solve without it.")
         assignment = base_assignment(model).of(start._flows)
         with task("Solving") as report:
             flows = assignment.solve(
-                *model.priced(charge or model.base), start=start._flows, report=report
+                *layout_of(model).priced(charge or model.base), start=start._flows, report=report
             )
         result = Equilibrium(flows)
     elif charge is None:
@@ -41,7 +42,7 @@ def solve(
     else:
         result = evaluate(model, charge).equilibrium
     if not result.converged:
-        warn(unconverged_note("The equilibrium", result))
+        warn(unconverged_warning("The equilibrium", result))
     return result
 
 
@@ -54,18 +55,18 @@ def system_optimum(model: Model) -> Equilibrium:
     """
     result = Equilibrium(base_assignment(model).with_optimum().optimum)
     if not result.converged:
-        warn(unconverged_note("The system optimum", result))
+        warn(unconverged_warning("The system optimum", result))
     return result
 
 
 def evaluate(model: Model, charge: Charge) -> Design:
     """Return the design that a charge with given tolls is."""
-    tariff, tolls = model.priced(charge)
+    tariff, tolls = layout_of(model).priced(charge)
     assignment, began = base_assignment(model), perf_counter()
     return Design(replace(given_tolls(assignment, tariff, tolls), seconds=perf_counter() - began))
 
 
-def unconverged_note(subject: str, equilibrium: Equilibrium) -> str:
+def unconverged_warning(subject: str, equilibrium: Equilibrium) -> str:
     """Say that a solve stopped short of its gap."""
     return (
         f"{subject} did not converge: it stopped at gap {equilibrium.gap:.1e}, short of "

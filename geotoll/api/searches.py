@@ -11,9 +11,9 @@ from geotoll.api.design import Design
 from geotoll.equilibrium.assignment import base_assignment
 from geotoll.equilibrium.problem import Problem
 from geotoll.equilibrium.sensitivity import Objective
-from geotoll.errors import require
+from geotoll.errors import require, require_type
 from geotoll.model.charges import Charge, LinkCharge
-from geotoll.model.model import Model
+from geotoll.model.model import Model, derived, layout_of
 from geotoll.model.selection import Where
 from geotoll.pricing.deadline import Deadline, interruptible
 from geotoll.pricing.location import search
@@ -106,7 +106,7 @@ def second_best_model(
     tolls = (
         np.full(len(tariff), max(float(charge.bounds[0]), 0.0))
         if charge.toll is None
-        else charge.tolls(tariff)
+        else charge._tolls(tariff)
     )
     return build_mpec(base_assignment(model).solve(tariff, tolls), request, slack)
 
@@ -120,7 +120,7 @@ def locations(
     max_booths: int | None = None,
     certify: bool | Certify = False,
     seed: int = 0,
-    time_limit: float = 300.0,
+    time_limit: float | None = 300.0,
 ) -> Design:
     """Choose the links to toll, and their levels, for the most welfare net of booth costs.
 
@@ -143,6 +143,7 @@ def locations(
     time_limit
         Seconds after which the best scheme so far is returned, as it is on Ctrl-C.
     """
+    require_type("certify", certify, bool | Certify, "Give True, or Certify().")
     settings = Certify() if certify is True else certify or None
     request = locations_request(
         model, settings, where, bounds, booth_cost=booth_cost, max_booths=max_booths, seed=seed
@@ -156,7 +157,7 @@ def locations(
 def levels_request(model: Model, charge: Charge, **options: Any) -> Request:
     """Check a search for levels against the model."""
     return Request(
-        tariff=model.tariff(charge),
+        tariff=layout_of(model).tariff(charge),
         uniform=charge.uniform,
         bounds=charge.bounds,
         periods=len(model.periods) or 1,
@@ -173,10 +174,12 @@ def locations_request(
 ) -> search.Request:
     """Check a search for locations against the model."""
     require(
-        model.distribution is None,
+        layout_of(model).distribution is None,
         "locations needs discrete classes. Use Model.in_classes, or list classes.",
     )
-    request = search.Request(tariff=model.tariff(LinkCharge(where=where)), bounds=bounds, **options)
+    request = search.Request(
+        tariff=layout_of(model).tariff(LinkCharge(where=where)), bounds=bounds, **options
+    )
     if certify:
-        check_assumptions(model.derived(Problem), request, certify)
+        check_assumptions(derived(model, Problem), request, certify)
     return request

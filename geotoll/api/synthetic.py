@@ -11,7 +11,7 @@ from geotoll.equilibrium.deterministic import solve_deterministic
 from geotoll.equilibrium.problem import Problem
 from geotoll.errors import InputError, require, silenced
 from geotoll.model.model import Model
-from geotoll.model.network import Network
+from geotoll.model.network import Network, require_network
 from geotoll.model.size_limits import check_size
 from geotoll.prepare.gravity import fit_gravity, zone_masses
 from geotoll.progress import task
@@ -35,6 +35,7 @@ def gravity(network: Network, *, trips: float, mean_minutes: float) -> pd.DataFr
     mean_minutes
         The mean time of a trip, in the congestion that these trips cause without tolls.
     """
+    require_network(network)
     zones = network.zones
     if zones is None:
         raise InputError("a gravity model needs zones. Give zones, or a count of zones to make.")
@@ -75,9 +76,9 @@ def gravity(network: Network, *, trips: float, mean_minutes: float) -> pd.DataFr
             report(None, f"mean {flows.travel_time / trips:.1f} minutes")
             return flows.travel_time / trips
 
-        shares, notes = fit_gravity(time, mass, mean_minutes, congested_mean)
+        shares, warnings = fit_gravity(time, mass, mean_minutes, congested_mean)
 
     table["trips"] = trips * shares[origin, destination]
     table = table[table["trips"] > 0].reset_index(drop=True)
-    table.attrs = {"synthetic": True, "source": "the gravity model", "notes": notes}
+    table.attrs = {"synthetic": True, "source": "the gravity model", "warnings": warnings}
     return table

@@ -35,12 +35,14 @@ def _further_figures(flows: Flows) -> dict[str, Any]:
     model, further = flows.problem.model, {}
     if model.demand.transit is not None:
         further["transit_trips"] = float(riders(flows).sum())
-    if model.limits.names:
+    if flows.problem.layout.limits.names:
         further["constraint_cost"] = float(
             (flows.class_flow @ flows.delay) @ (1 / flows.problem.minutes_per_money)
         )
         table = limit_results(flows)
-        shown = (table["multiplier"] > 0) | (np.arange(len(table)) >= model.limits.link_count)
+        shown = (table["multiplier"] > 0) | (
+            np.arange(len(table)) >= flows.problem.layout.limits.link_count
+        )
         return further | {"limits": table[shown].to_dict("index")}
     return further
 
@@ -54,7 +56,7 @@ def riders(flows: Flows) -> Floats:
 
 def limit_results(flows: Flows) -> pd.DataFrame:
     """Return each limit's value, maximum and multiplier."""
-    limits = flows.problem.model.limits
+    limits = flows.problem.layout.limits
     multipliers = flows.multipliers if len(flows.multipliers) else 0.0
     columns = {
         "value": limits.matrix @ flows.pce_flow,
@@ -76,7 +78,7 @@ def link_results(flows: Flows) -> pd.DataFrame:
             "toll": flows.tariff.link_tolls(flows.tolls),
             "revenue": totals(flows.tariff.booth_links, flows.booth_revenue, len(flows.time)),
             **{f"flow_{group.name}": flows.class_flow[c] for c, group in enumerate(model.classes)},
-            **({"delay": flows.delay} if model.limits.names else {}),
+            **({"delay": flows.delay} if flows.problem.layout.limits.names else {}),
             "saturation": np.where(has_capacity, saturation, np.nan),
         }
     )
@@ -101,7 +103,7 @@ def pair_table(flows: Flows, index: int) -> pd.DataFrame:
     """Return the class, origin and destination of one class's pairs."""
     model, pairs = flows.problem.model, flows.problem.pairs
     ends = {"origin": pairs.origin, "destination": pairs.destination}
-    zones = {name: model.trips.zone_ids[end] for name, end in ends.items()}
+    zones = {name: flows.problem.layout.trips.zone_ids[end] for name, end in ends.items()}
     table = pd.DataFrame({"class": model.classes[index].name, **zones})
     if model.periods:
         table["period"] = np.repeat(
@@ -123,9 +125,9 @@ def od_table(flows: Flows) -> pd.DataFrame:
     """Return trips and skims by class and pair; the skims are empty where no route exists."""
     problem, parts = flows.problem, []
     for index in flows.classes:
-        pair, share = flows.routes[index].pair, flows.route_share(index)
+        routes, share = flows.routes[index], flows.route_share(index)
         skims = {
-            name: totals(pair, share * values, problem.pair_count)
+            name: routes.by_pair(share * values)
             for name, values in route_measures(flows, index).items()
         }
         skims["cost"] = flows.cost[index] / problem.minutes_per_money[index]
@@ -135,14 +137,14 @@ def od_table(flows: Flows) -> pd.DataFrame:
         if problem.model.demand.transit is not None:
             table["transit_trips"] = riders(flows)[index]
         table["unassigned_trips"] = problem.unassigned[index]
-        parts.append(table[problem.model.trips.volume[index] > 0])
+        parts.append(table[problem.layout.trips.volume[index] > 0])
     return pd.concat(parts, ignore_index=True)
 
 
 def zone_results(flows: Flows) -> pd.DataFrame:
     """Return trips, consumer surplus and tolls paid, by class and origin."""
     problem, model = flows.problem, flows.problem.model
-    zone_ids, origin = model.trips.zone_ids, problem.pairs.origin
+    zone_ids, origin = problem.layout.trips.zone_ids, problem.pairs.origin
 
     def by_zone(values: Floats) -> Floats:
         return totals(origin, values, len(zone_ids))
@@ -155,7 +157,7 @@ def zone_results(flows: Flows) -> pd.DataFrame:
             "zone": zone_ids,
             "trips": by_zone(flows.trips[index]),
             "surplus": by_zone(flows.surplus[index]),
-            "tolls": by_zone(totals(flows.routes[index].pair, paid, problem.pair_count)),
+            "tolls": by_zone(flows.routes[index].by_pair(paid)),
         }
         parts.append(pd.DataFrame(table))
     return pd.concat(parts, ignore_index=True)

@@ -12,9 +12,10 @@ from geotoll.api.design import Design
 from geotoll.api.equilibrium import Equilibrium
 from geotoll.equilibrium.assignment import base_assignment
 from geotoll.equilibrium.flows import Flows
-from geotoll.errors import InputError, require, silenced, warn
+from geotoll.errors import InputError, require, require_type, silenced, warn
+from geotoll.model.charges import check_bounds
 from geotoll.model.link_values import link_values
-from geotoll.model.model import Model
+from geotoll.model.model import Model, layout_of
 from geotoll.model.route_choice import Logit
 from geotoll.model.selection import Where
 from geotoll.pricing.deadline import Deadline, interruptible
@@ -100,7 +101,7 @@ def toll_set(
         BOOTH_SECONDS if time_limit is None and objective == "min-booths" else time_limit
     )
     with interruptible():
-        if model.distribution is None:
+        if layout_of(model).distribution is None:
             outcome = design_toll_set(assignment, aim, request, deadline)
         else:
             outcome = _through_fine_classes(model, aim, request, deadline)
@@ -130,7 +131,7 @@ def toll_set_model(
     assignment = base_assignment(model)
     require(objective != "marginal-cost", "marginal-cost tolls need no model. Call toll_set.")
     require(
-        assignment.route_set is None and model.distribution is None,
+        assignment.route_set is None and layout_of(model).distribution is None,
         "this model needs deterministic route choice and discrete classes.",
     )
     options = {
@@ -140,16 +141,16 @@ def toll_set_model(
         "penalty": penalty,
     }
     request = toll_set_request(model, objective, where, bounds, subsidies, existing, **options)
-    notes: list[str] = []
-    flows = build_target(assignment, _aim(model, target), request, Deadline(None), notes)
+    warnings: list[str] = []
+    flows = build_target(assignment, _aim(model, target), request, Deadline(None), warnings)
     try:
-        caps = big_m(flows, request, Deadline(None), notes)
+        caps = big_m(flows, request, Deadline(None), warnings)
     except EmptySetError as error:
         raise InputError(
             f"the toll set is empty. {error} Allow more links, or use second_best."
         ) from None
-    for note in notes:
-        warn(note)
+    for warning in warnings:
+        warn(warning)
     return build_model(flows, request, caps)
 
 
@@ -163,23 +164,25 @@ def toll_set_request(
     **options: Any,
 ) -> Request:
     """Check the restrictions against the model."""
+    network = layout_of(model).network
     require(
         objective == "marginal-cost" or not isinstance(model.route_choice, Logit),
         f"{objective} has no meaning under logit: every route carries traffic, so the flows fix "
         "all toll differences and leave no set to choose from. Use marginal-cost, second-best, or "
         "deterministic route choice.",
     )
-    low, high = bounds or (-math.inf if subsidies else 0.0, math.inf)
-    require(low <= high, f"bounds are {[low, high]}. Give the lowest toll, then the highest.")
+    bounds = (-math.inf if subsidies else 0.0, math.inf) if bounds is None else bounds
+    check_bounds(bounds)
+    low, high = bounds
     require(subsidies or low >= 0, "a negative lower bound is a subsidy. Set subsidies as well.")
     require(not subsidies or low < 0, "subsidies need a negative lower bound. Lower it.")
-    network = model.network
     links = np.flatnonzero(network.select(where))
     old = np.zeros(len(network), dtype=bool) if existing is None else network.select(existing)
     return Request(goal=objective, links=links, existing=old[links], low=low, high=high, **options)
 
 
 def _aim(model: Model, target: Target) -> Aim:
+    require_type("target", target, Target, "Give a design, an equilibrium or a table of flows.")
     if target is None:
         return None
     if isinstance(target, pd.DataFrame):
@@ -198,7 +201,7 @@ def _through_fine_classes(model: Model, aim: Aim, request: Request, deadline: De
         "subsidies cannot be combined with a distribution of the value of time. Use classes.",
     )
     with silenced():
-        count = int(np.clip(_CLASS_PAIRS // len(model.trips.origin), *FINE_CLASSES))
+        count = int(np.clip(_CLASS_PAIRS // len(layout_of(model).trips.origin), *FINE_CLASSES))
         fine = base_assignment(model.in_classes(count))
     assignment = base_assignment(model)
     flows = aim.pce_flow if isinstance(aim, Flows) else aim

@@ -19,7 +19,7 @@ from geotoll.equilibrium.logit import solve_logit
 from geotoll.equilibrium.problem import Problem
 from geotoll.equilibrium.route_set import RouteSet
 from geotoll.model.link_functions import SURCHARGE
-from geotoll.model.model import Model
+from geotoll.model.model import Model, derived
 from geotoll.model.route_choice import Deterministic, Logit
 from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, task
@@ -52,11 +52,11 @@ class Assignment:
     @cached_property
     def base(self) -> Flows:
         """The equilibrium under today's charges."""
-        problem, model = self.problem, self.problem.model
+        problem, layout = self.problem, self.problem.layout
         curves = fixed_curves(problem.volume) if problem.pivots else problem.curves()
         with task("Solving the base") as report:
             flows = self._solve(
-                curves, model.base_tariff, model.base_tolls, self._near_base, report=report
+                curves, layout.base_tariff, layout.base_tolls, self._near_base, report=report
             )
         self._near_base = None
         return replace(flows, curves=problem.curves(flows.cost)) if problem.pivots else flows
@@ -105,7 +105,7 @@ class Assignment:
         if (
             not self._is_exact
             or not flows.converged
-            or (self.problem.model.distribution and not flows.marginal)
+            or (self.problem.layout.distribution and not flows.marginal)
         ):
             return flows
         functions = self.problem.functions.copy()
@@ -148,7 +148,7 @@ class Assignment:
     @cached_property
     def untolled(self) -> Flows:
         """The equilibrium without any charge."""
-        if not self.problem.model.base_tolls.any():
+        if not self.problem.layout.base_tolls.any():
             return self.base
         return self.solve(self.problem.untolled, np.zeros(0), start=self.base)
 
@@ -156,7 +156,7 @@ class Assignment:
         """Return the assignment whose routes also suit the system optimum."""
         if not self.generates_routes:
             return self
-        collector, rough = self._collector(), self.problem.model.derived(_rough_assignment)
+        collector, rough = self._collector(), derived(self.problem.model, _rough_assignment)
         collector.add_used(rough.optimum)
         collector.add_used(rough.untolled)
         return self._with(collector, self.base)
@@ -165,7 +165,7 @@ class Assignment:
         """Return the assignment whose routes also suit each of these tolls."""
         if not self.generates_routes:
             return self
-        collector, rough = self._collector(), self.problem.model.derived(_rough_assignment)
+        collector, rough = self._collector(), derived(self.problem.model, _rough_assignment)
         with task("Generating routes") as report:
             for number, flows in enumerate(rough._solve_range(tariff, levels)):
                 report(number / len(levels), f"{collector.routes.size:,} routes")
@@ -229,7 +229,7 @@ class Assignment:
     ) -> Flows:
         options["gap"] = options.get("gap") or self.choice.gap
         options["max_iterations"] = self.choice.max_iterations
-        if not (self.problem.model.limits.names and limited):
+        if not (self.problem.layout.limits.names and limited):
             return self._solve_freely(curves, tariff, tolls, start, **options)
 
         def solve(functions: Floats, near: Flows | None) -> Flows:
@@ -240,7 +240,7 @@ class Assignment:
     def _solve_freely(
         self, curves: Curves, tariff: Tariff, tolls: Floats, start: Flows | None, **options: Any
     ) -> Flows:
-        if self.problem.model.distribution is not None and not options.get("marginal"):
+        if self.problem.layout.distribution is not None and not options.get("marginal"):
             return solve_breakpoints(self.problem, tariff, tolls, start=start, **options)
         if self.route_set is None:
             return solve_deterministic(self.problem, curves, tariff, tolls, start=start, **options)
@@ -250,21 +250,21 @@ class Assignment:
 
 def base_assignment(model: Model) -> Assignment:
     """Return the model's assignment; under logit, its routes suit the base."""
-    return model.derived(_base_assignment)
+    return derived(model, _base_assignment)
 
 
 def _base_assignment(model: Model) -> Assignment:
-    problem, choice = model.derived(Problem), model.route_choice
+    problem, choice = derived(model, Problem), model.route_choice
     assignment = Assignment(problem, choice)
     if isinstance(choice, Deterministic):
         return assignment
     if choice.routes == "all":
         routes = all_routes(problem.roads, problem.pairs)
         return Assignment(problem, choice, RouteSet(problem, routes, choice))
-    assignment = assignment.covering(model.base_tariff, [model.base_tolls])
+    assignment = assignment.covering(problem.layout.base_tariff, [problem.layout.base_tolls])
     return assignment.settled([assignment.base])[0]
 
 
 def _rough_assignment(model: Model) -> Assignment:
     """A quick deterministic assignment, which gives route generation its congestion."""
-    return Assignment(model.derived(Problem), _GENERATION)
+    return Assignment(derived(model, Problem), _GENERATION)

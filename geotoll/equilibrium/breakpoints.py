@@ -33,8 +33,8 @@ class Spread:
     """The distribution in money a minute, with the integral of its quantiles."""
 
     def __init__(self, problem: Problem) -> None:
-        assert problem.model.distribution is not None
-        self.fractions, values = problem.model.distribution.quantiles()
+        assert problem.layout.distribution is not None
+        self.fractions, values = problem.layout.distribution.quantiles()
         self.values = np.maximum(values, _LEAST_VALUE * values[-1]) / 60
         self._areas = np.append(
             0.0, np.cumsum(np.diff(self.fractions) * (self.values[1:] + self.values[:-1]) / 2)
@@ -62,7 +62,7 @@ class Spread:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SortedFlows(Flows):
     """Flows whose drivers have sorted themselves by their value of time."""
 
@@ -82,9 +82,7 @@ class SortedFlows(Flows):
 
     @cached_property
     def surplus(self) -> Floats:
-        return -totals(
-            self.routes[0].pair, self.route_flow[0] * self._money, self.problem.pair_count
-        )[None]
+        return -self.routes[0].by_pair(self.route_flow[0] * self._money)[None]
 
     @property
     def beckmann(self) -> float:
@@ -105,12 +103,10 @@ def solve_breakpoints(
     report: Report | None = None,
 ) -> Flows:
     """Solve to a relative gap: a bound on what drivers could save, over what they spend."""
-    began, graph, spread, pce = (
-        perf_counter(),
-        problem.toll_graph(tariff),
-        Spread(problem),
-        problem.pce[0],
-    )
+    began = perf_counter()
+    graph = problem.toll_graph(tariff)
+    spread = Spread(problem)
+    pce = problem.pce[0]
     require(
         (tolls >= 0).all() and tariff.cap is None,
         "subsidies and caps do not combine with a distributed value of time. Use classes.",
@@ -160,19 +156,17 @@ def solve_breakpoints(
         )
         flow /= pce
 
-    cost = (ratio(spent, problem.volume[0]) * problem.minutes_per_money[0])[None]
-    curves = fixed_curves(problem.volume)
     return SortedFlows(
-        problem,
-        curves,
-        tariff,
-        tolls,
-        [routes],
-        [flow],
-        cost,
-        link_flow,
-        history,
-        history[-1][1] <= gap,
+        problem=problem,
+        curves=fixed_curves(problem.volume),
+        tariff=tariff,
+        tolls=tolls,
+        routes=[routes],
+        route_flow=[flow],
+        cost=(ratio(spent, problem.volume[0]) * problem.minutes_per_money[0])[None],
+        pce_flow=link_flow,
+        history=history,
+        converged=history[-1][1] <= gap,
     )
 
 
@@ -182,7 +176,7 @@ def _ranked(
     """Order each pair's routes by price; return the fractions of its drivers that each spans."""
     pair = routes.pair
     order = np.lexsort((-time, price, pair))
-    share = ratio(flow[order], totals(pair, flow, len(routes.first) - 1)[pair])
+    share = ratio(flow[order], routes.by_pair(flow)[pair])
     end, rank = share.copy(), np.arange(routes.size) - routes.first[pair]
     for layer in range(1, int(rank.max(initial=0)) + 1):
         rows = np.flatnonzero(rank == layer)
@@ -211,10 +205,8 @@ def _survey(
     # Ask at each used route's first driver, and at each pair's last.
     is_last = np.diff(pair, append=-1) != 0
     at_begin = np.arange(len(rows)) + np.cumsum(is_last) - is_last
-    asked, value = (
-        np.empty(len(rows) + is_last.sum(), np.int64),
-        np.empty(len(rows) + is_last.sum()),
-    )
+    asked = np.empty(len(rows) + is_last.sum(), np.int64)
+    value = np.empty(len(rows) + is_last.sum())
     asked[at_begin + 1], value[at_begin + 1] = pair, spread.at(end)
     asked[at_begin], value[at_begin] = pair, spread.at(begin)
     queries = Queries(asked, value, np.full(len(asked), np.inf))

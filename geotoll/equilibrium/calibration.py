@@ -22,7 +22,7 @@ def fit_to_counts(problem: Problem, links: Ints, counts: Floats) -> tuple[Flows,
 
     Each round finds the likeliest factors if trips keep their routes, and then lets them reroute.
     """
-    model, pairs, zones = problem.model, problem.pairs, len(problem.model.trips.zone_ids)
+    layout, pairs, zones = problem.layout, problem.pairs, len(problem.layout.trips.zone_ids)
     groups = [
         (0 * pairs.origin, 1),
         (pairs.origin, zones),
@@ -40,8 +40,8 @@ def fit_to_counts(problem: Problem, links: Ints, counts: Floats) -> tuple[Flows,
         return solve_deterministic(
             problem,
             curves,
-            model.base_tariff,
-            model.base_tolls,
+            layout.base_tariff,
+            layout.base_tolls,
             gap=_GAP,
             max_iterations=30,
             start=start,

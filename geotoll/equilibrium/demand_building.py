@@ -18,10 +18,8 @@ if TYPE_CHECKING:
 def build_curves(problem: "Problem", base_cost: Floats | None) -> Curves:
     """Return the demand curves; those that pivot need the base's costs in minutes."""
     model, volume = problem.model, problem.volume
-    demand, responds = (
-        model.demand,
-        np.array([[not group.fixed] for group in model.classes]) & (volume > 0),
-    )
+    demand = model.demand
+    responds = np.array([[not group.fixed] for group in model.classes]) & (volume > 0)
     if demand.is_fixed or not responds.any():
         return fixed_curves(volume)
     money_per_minute = np.where(responds, 1 / problem.minutes_per_money[:, None], 0.0)
@@ -29,7 +27,9 @@ def build_curves(problem: "Problem", base_cost: Floats | None) -> Curves:
     if model.periods:
         return _periods(problem, money_per_minute)
     if demand.response == "linear":
-        return Curves(demand_curves.LINEAR, volume, model.trips.slope * money_per_minute, pivot)
+        return Curves(
+            demand_curves.LINEAR, volume, problem.layout.trips.slope * money_per_minute, pivot
+        )
     if demand.response == "exponential":
         return Curves(
             demand_curves.EXPONENTIAL,
@@ -48,7 +48,7 @@ def build_curves(problem: "Problem", base_cost: Floats | None) -> Curves:
     # A traveller bears an equal share of the vehicle's costs, and a whole fare.
     occupancy = np.array([[group.occupancy] for group in model.classes])
     rate = (demand.dispersion or 0.0) * money_per_minute / occupancy
-    minutes, money = model.trips.transit
+    minutes, money = problem.layout.trips.transit
     transit = minutes + money * occupancy * problem.minutes_per_money[:, None]
     if demand.response == "distribution":
         return _destinations(problem, rate, transit)
@@ -57,7 +57,7 @@ def build_curves(problem: "Problem", base_cost: Floats | None) -> Curves:
 
 
 def _destinations(problem: "Problem", rate: Floats, transit: Floats) -> Curves:
-    trips, models = problem.model.trips, {}
+    trips, models = problem.layout.trips, {}
     for c in np.flatnonzero(rate.any(axis=1)).tolist():
         pairs = np.flatnonzero(rate[c])
         sent, received = trips.ends[c]
@@ -77,7 +77,7 @@ def _periods(problem: "Problem", money_per_minute: Floats) -> Curves:
     model = problem.model
     shape = len(model.classes), len(model.periods), -1
     responds = (money_per_minute > 0).reshape(shape).transpose(0, 2, 1)
-    slopes = model.trips.cross_slopes * responds[..., :, None] * responds[..., None, :]
+    slopes = problem.layout.trips.cross_slopes * responds[..., :, None] * responds[..., None, :]
     lost = slopes @ np.array([period.cost for period in model.periods])
     volume = problem.volume - lost.transpose(0, 2, 1).reshape(problem.volume.shape)
     slopes = slopes / problem.minutes_per_money[:, None, None, None]

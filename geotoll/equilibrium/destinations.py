@@ -215,11 +215,9 @@ class DestinationChoice(Curves):
         return Reaction(forward, backward, change)
 
     def free_terms(self) -> tuple[list[sparse.csr_array], Bools]:
-        pair_count, blocks, pinned = (
-            self.volume.shape[1],
-            {},
-            np.zeros(self.volume.shape, dtype=bool),
-        )
+        pair_count = self.volume.shape[1]
+        blocks = {}
+        pinned = np.zeros(self.volume.shape, dtype=bool)
         for c, (pairs, model) in self.models.items():
             terms = sparse.hstack(
                 [membership(end, end.max() + 1).T for end in (model.row, model.column)]

@@ -91,10 +91,8 @@ def solve_deterministic(
 ) -> Flows:
     """Solve to a relative gap; with ``marginal``, on marginal link times (the system optimum)."""
     began = perf_counter()
-    graph, functions = (
-        problem.toll_graph(tariff),
-        problem.functions if functions is None else functions,
-    )
+    graph = problem.toll_graph(tariff)
+    functions = problem.functions if functions is None else functions
     classes = [_ClassRoutes(problem, graph, index, tolls) for index in range(len(problem.pce))]
     if start is None:
         _load_empty_network(problem, curves, classes)
@@ -131,25 +129,22 @@ def solve_deterministic(
         # Balancing far beyond what the missing routes will upset is wasted.
         wanted = max(0.3 * gap, 0.02 * missing)
         if curves.is_coupled:
-            loads, wanted = (
-                _redistribute(problem, curves, classes, loads, momentum),
-                max(wanted - 0.29 * gap, 0.001 * mismatch),
-            )
+            loads = _redistribute(problem, curves, classes, loads, momentum)
+            wanted = max(wanted - 0.29 * gap, 0.001 * mismatch)
         _balance(problem, curves, classes, loads, wanted)
 
-    routes, route_flow = [group.routes for group in classes], [group.flow for group in classes]
     return Flows(
-        problem,
-        curves,
-        tariff,
-        tolls,
-        routes,
-        route_flow,
-        cost,
-        loads.flow,
-        history,
-        reached <= gap,
-        marginal,
+        problem=problem,
+        curves=curves,
+        tariff=tariff,
+        tolls=tolls,
+        routes=[group.routes for group in classes],
+        route_flow=[group.flow for group in classes],
+        cost=cost,
+        pce_flow=loads.flow,
+        history=history,
+        converged=reached <= gap,
+        marginal=marginal,
     )
 
 

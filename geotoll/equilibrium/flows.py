@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from geotoll.arrays import Floats, totals
+from geotoll.arrays import Floats
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.link_times import link_costs, link_integrals
 from geotoll.equilibrium.problem import Problem
 from geotoll.equilibrium.route_set import RouteSet
 from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.model.tariffs import Tariff
-from geotoll.routing.routes import Routes
+from geotoll.routing.routes import Routes, class_trips
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Flows:
     """Route flows of every class under one set of tolls."""
 
@@ -69,7 +69,7 @@ class Flows:
         """The queuing delay that the limits' multipliers stand for, in minutes on each link."""
         if not len(self.multipliers):
             return np.zeros(self.problem.link_count)
-        return self.multipliers @ self.problem.model.limits.matrix
+        return self.multipliers @ self.problem.layout.limits.matrix
 
     @cached_property
     def class_flow(self) -> Floats:
@@ -86,10 +86,7 @@ class Flows:
     @cached_property
     def trips(self) -> Floats:
         """Vehicles by class and pair."""
-        size = self.problem.pair_count
-        return np.array(
-            [totals(self.routes[c].pair, self.route_flow[c], size) for c in self.classes]
-        )
+        return class_trips(self.routes, self.route_flow)
 
     @property
     def graph(self) -> TollGraph:

@@ -28,15 +28,13 @@ _HOPELESS = 1e4  # times a typical trip's minutes: a delay that has not helped b
 class _Limited:
     def __init__(self, problem: Problem, solve: Solve, start: Flows | None, gap: float) -> None:
         self.problem, self._solve, self.flows = problem, solve, start
-        limits = problem.model.limits
+        limits = problem.layout.limits
         self.matrix, self.maximum = limits.matrix, limits.maximum
         self.scale = np.maximum(
             self.maximum, 1e-3 * problem.volume.sum() * abs(self.matrix).max(axis=1).toarray()
         )
-        self.single, self.joint = (
-            np.arange(limits.link_count),
-            np.arange(limits.link_count, len(self.maximum)),
-        )
+        self.single = np.arange(limits.link_count)
+        self.joint = np.arange(limits.link_count, len(self.maximum))
         self.links = self.matrix[self.single].indices
         self.tolerance = max(gap, 1e-7)
         self.typical = float(np.average(problem.free_flow_cost, weights=problem.volume)) or 1.0
@@ -138,7 +136,7 @@ class _Limited:
             self.typical, flows.travel_time / (flows.trips.sum() or 1.0)
         ):
             broken = np.flatnonzero(excess > 10 * self.tolerance * self.scale[rows])
-            names: Sequence[str] = self.problem.model.limits.names
+            names: Sequence[str] = self.problem.layout.limits.names
             found = (
                 f"{names[rows[n]]} ({self.maximum[rows[n]] + excess[n]:,.6g} against "
                 f"{self.maximum[rows[n]]:,.6g})"

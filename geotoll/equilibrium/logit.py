@@ -34,10 +34,8 @@ class _Loading(Loading):
     def __init__(self, drivers: _Drivers, flow: Floats) -> None:
         super().__init__(drivers.functions, drivers.marginal, flow)
         self.drivers, self.eagerness, route_set = drivers, drivers.dispersion, drivers.route_set
-        self.share, self.cost = (
-            np.empty_like(drivers.fixed),
-            np.empty_like(route_set.problem.volume),
-        )
+        self.share = np.empty_like(drivers.fixed)
+        self.cost = np.empty_like(route_set.problem.volume)
         utility = route_set.log_size - drivers.dispersion * (
             route_set.trie.driven_sums(self.time) + drivers.fixed
         )
@@ -65,11 +63,9 @@ class _Loading(Loading):
 
     def reaction(self, cost_change: Floats) -> Floats:
         """Return the change in route flows from a change in route costs, with no congestion."""
-        route_set, curves, change = (
-            self.drivers.route_set,
-            self.drivers.curves,
-            np.empty_like(self.share),
-        )
+        route_set = self.drivers.route_set
+        curves = self.drivers.curves
+        change = np.empty_like(self.share)
         switching = self.drivers.dispersion * self.trips
         _react(
             route_set.routes.first,
@@ -135,20 +131,19 @@ def solve_logit(
         if better is loading:
             max_iterations = 0  # Rounding allows no better.
         loading = better
-    routes, converged = [route_set.routes] * len(problem.pce), final.gap <= gap
     return Flows(
-        problem,
-        curves,
-        tariff,
-        tolls,
-        routes,
-        list(route_flow),
-        final.cost,
-        totals(driven, final.flow, problem.link_count),
-        history,
-        converged,
-        marginal,
-        route_set,
+        problem=problem,
+        curves=curves,
+        tariff=tariff,
+        tolls=tolls,
+        routes=[route_set.routes] * len(problem.pce),
+        route_flow=list(route_flow),
+        cost=final.cost,
+        pce_flow=totals(driven, final.flow, problem.link_count),
+        history=history,
+        converged=final.gap <= gap,
+        marginal=marginal,
+        route_set=route_set,
     )
 
 

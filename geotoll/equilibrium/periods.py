@@ -34,11 +34,9 @@ class PeriodChoice(Curves):
     def asked(self, cost: Floats) -> Floats:
         """Lower the costs of the periods without trips, in turn, until none is short."""
         given = self._stacked(cost)
-        asked, volume, own = (
-            given.copy(),
-            self._stacked(self.volume),
-            np.einsum("cpii->cpi", self.slopes),
-        )
+        asked = given.copy()
+        volume = self._stacked(self.volume)
+        own = np.einsum("cpii->cpi", self.slopes)
         for _ in range(1000):
             before = asked.copy()
             for period in range(asked.shape[-1]):

@@ -8,9 +8,10 @@ from geotoll.equilibrium.demand_building import build_curves
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.errors import counted, listing, require, warn
-from geotoll.model.link_functions import FREE_FLOW, SCALE
-from geotoll.model.model import Model
+from geotoll.model.link_functions import FREE_FLOW, SCALE, pack_functions
+from geotoll.model.model import Model, layout_of
 from geotoll.model.tariffs import Tariff, no_tariff
+from geotoll.model.turns import ban_rows, penalty_rows
 from geotoll.routing.graph import Pairs, road_graph
 from geotoll.routing.search import Search
 from geotoll.routing.turns import with_turns
@@ -20,9 +21,9 @@ class Problem:
     """What all equilibria of one model share. Arrays run by class, then by pair or link."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        network, trips, classes = model.network, model.trips, model.classes
-        self.functions = network.functions
+        self.model, self.layout = model, layout_of(model)
+        network, trips, classes = model.network, self.layout.trips, model.classes
+        self.functions = pack_functions(network.links)
         self.link_count = len(network)
         self.free_flow = self.functions[:, FREE_FLOW].copy()
         self.is_constant = self.functions[:, SCALE] == 0
@@ -32,7 +33,7 @@ class Problem:
         self.toll_minutes = self.toll_factor * self.minutes_per_money
         per_km = self.minutes_per_money * [group.distance_cost for group in classes]
         self.distance_minutes = per_km[:, None] * network.length
-        self.link_minutes = np.where(model.closed, np.inf, self.distance_minutes)
+        self.link_minutes = np.where(self.layout.closed, np.inf, self.distance_minutes)
 
         # Solvers visit classes in this order, so results do not depend on how they were listed.
         names = np.array([group.name for group in classes])
@@ -42,7 +43,7 @@ class Problem:
         inner = trips.zone_nodes[trips.origin] == trips.zone_nodes[trips.destination]
         self.pairs = Pairs(trips.origin, trips.destination, inner)
         roads = road_graph(network.tail, network.head, network.through, trips.zone_nodes)
-        self.roads = with_turns(roads, network.banned_rows, network.turn_links)
+        self.roads = with_turns(roads, ban_rows(network), penalty_rows(network))
         self._toll_graphs: WeakCache[Tariff, TollGraph] = WeakCache()
         self.search = Search(self.roads, self.pairs)
 
@@ -58,7 +59,7 @@ class Problem:
         self.unassigned = trips.volume - self.volume
         if model.demand.trip_ends is not None:  # Those who choose go where there are routes.
             self.unassigned *= [[group.fixed] for group in classes]
-        self.notes = self._unassigned_notes()
+        self.warnings = self._unassigned_warnings()
 
     @property
     def pair_count(self) -> int:
@@ -74,7 +75,7 @@ class Problem:
     def optimum_has_best_welfare(self) -> bool:
         """Whether a minute of a car equivalent is worth the same in all classes."""
         minutes = self.pce * self.minutes_per_money
-        return self.model.distribution is None and bool(np.ptp(minutes) <= 1e-12 * minutes.max())
+        return self.layout.distribution is None and bool(np.ptp(minutes) <= 1e-12 * minutes.max())
 
     @property
     def prohibitive_toll(self) -> float:
@@ -93,11 +94,11 @@ class Problem:
         """Return the demand curves; those that pivot need the base's costs in minutes."""
         return build_curves(self, base_cost)
 
-    def _unassigned_notes(self) -> list[str]:
+    def _unassigned_warnings(self) -> list[str]:
         stranded = np.flatnonzero(self.unassigned.any(axis=0))
         if not len(stranded):
             return []
-        zone_ids = self.model.trips.zone_ids
+        zone_ids = self.layout.trips.zone_ids
         origins, destinations = self.pairs.origin[stranded], self.pairs.destination[stranded]
         examples = listing(
             (f"{zone_ids[a]} to {zone_ids[b]}" for a, b in zip(origins, destinations, strict=True)),

@@ -23,7 +23,7 @@ def response(flows: Flows, cost_change: Sequence[Floats], tolerance: float) -> S
     if not (binding := np.flatnonzero(flows.multipliers)).size:
         return change
     # The multipliers of the binding limits move so that their flows stay where they are.
-    rows = flows.problem.model.limits.matrix[binding]
+    rows = flows.problem.layout.limits.matrix[binding]
 
     def held_back(prices: Floats) -> Sequence[Floats]:
         return respond([flows.sums(c, prices @ rows) for c in flows.classes])
@@ -143,10 +143,8 @@ def _variables(
 
     def expand(vector: Floats) -> Floats:
         steps = np.empty(len(adds))
-        steps[~adds], steps[adds] = (
-            scale[~adds] * vector[:count],
-            root_pce * reaction.forward(vector[count:])[place],
-        )
+        steps[~adds] = scale[~adds] * vector[:count]
+        steps[adds] = root_pce * reaction.forward(vector[count:])[place]
         return steps
 
     def reduce(steps: Floats) -> Floats:

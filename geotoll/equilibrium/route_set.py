@@ -26,7 +26,7 @@ class RouteSet:
 
         # The logarithm of each route's path size, by class; minus infinity where it is closed.
         sizes = {}
-        for closed in problem.model.closed:
+        for closed in problem.layout.closed:
             if closed.tobytes() not in sizes:
                 usable = self.trie.sums(closed.astype(float)) == 0
                 corrected = choice.overlap == "path-size"
@@ -34,7 +34,7 @@ class RouteSet:
                 sizes[closed.tobytes()] = np.log(
                     size, out=np.full(len(size), -np.inf), where=usable
                 )
-        self.log_size = np.array([sizes[closed.tobytes()] for closed in problem.model.closed])
+        self.log_size = np.array([sizes[closed.tobytes()] for closed in problem.layout.closed])
 
     def route_tolls(self, tariff: Tariff, tolls: Floats) -> Floats:
         """As `TollGraph.route_tolls`, but faster."""

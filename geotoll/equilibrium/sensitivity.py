@@ -32,7 +32,7 @@ def gradient(
     """
     problem = flows.problem
     require(
-        problem.model.distribution is None,
+        problem.layout.distribution is None,
         "gradients need discrete classes, not a distribution of the value of time. "
         "Use the pattern-search or genetic solver, or several classes.",
     )

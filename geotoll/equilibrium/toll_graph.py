@@ -9,6 +9,7 @@ from scipy import sparse
 from geotoll.arrays import Floats, ratio
 from geotoll.errors import InputError, listing
 from geotoll.model.tariffs import FREE, Tariff
+from geotoll.model.turns import is_turn
 from geotoll.routing.graph import NO_LINK, Graph
 from geotoll.routing.routes import Routes, merge
 from geotoll.routing.search import Search
@@ -26,14 +27,14 @@ class TollGraph:
         self.toll_factor = problem.toll_factor * tariff.multipliers
         self.toll_minutes = self.toll_factor * problem.minutes_per_money
         # A turn link is no road: it neither leaves a facility nor pays.
-        is_turn = np.append(problem.model.network.is_turn, False)
+        turns = np.append(is_turn(problem.model.network), False)
         self.graph: Graph = problem.roads
         if tariff.has_states:
             self.graph = self.graph.expanded(
-                lambda state, link: np.where(is_turn[link], state, tariff.next_state(state, link))
+                lambda state, link: np.where(turns[link], state, tariff.next_state(state, link))
             )
         booth, self._quantity = tariff.payment(self.graph.state[self.graph.tail], self.graph.link)
-        self._booth = np.where(is_turn[self.graph.link], FREE, booth)
+        self._booth = np.where(turns[self.graph.link], FREE, booth)
 
         # Where a link pays the same on every route, routes need not be traced through the graph.
         self.by_link: sparse.csr_array | None = None
@@ -81,10 +82,8 @@ class TollGraph:
         """Return a class's cost on each route."""
         driven = time + self._problem.link_minutes[index]
         if self.by_link is not None:
-            driven, paid = (
-                driven + self.toll_minutes[index] * (self.by_link @ tolls),
-                np.zeros(routes.size),
-            )
+            driven = driven + self.toll_minutes[index] * (self.by_link @ tolls)
+            paid = np.zeros(routes.size)
         else:
             paid = self.toll_minutes[index] * self.capped(self.route_tolls(routes, tolls))
         return paid + routes.sums(driven) if driven.any() else paid

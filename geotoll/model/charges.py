@@ -4,19 +4,38 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from geotoll.arrays import Floats, Ints, totals
-from geotoll.errors import InputError, counted, listing, located, require, require_choice
+from geotoll.errors import (
+    InputError,
+    counted,
+    listing,
+    located,
+    require,
+    require_choice,
+    require_type,
+)
 from geotoll.model import columns
 from geotoll.model.geometry import KM_PER_UNIT, boundary, crossings, runs_inside
 from geotoll.model.link_values import link_values
 from geotoll.model.network import Network
 from geotoll.model.selection import Where
 from geotoll.model.tariffs import AreaTariff, EntryExitTariff, EntryTariff, LinkTariff, Tariff
+
+
+def check_bounds(bounds: tuple[float, float]) -> None:
+    """Raise an input error unless these are two numbers in order."""
+    require(
+        np.shape(bounds) == (2,)
+        and all(isinstance(bound, Real) for bound in bounds)
+        and bounds[0] <= bounds[1],
+        f"bounds are {np.array(bounds, object).tolist()}. Give the lowest toll, then the highest.",
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,13 +66,12 @@ class Charge(ABC):
     multipliers: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
-        require(
-            len(self.bounds) == 2 and self.bounds[0] <= self.bounds[1],
-            f"bounds are {list(self.bounds)}. Give the lowest toll, then the highest.",
-        )
+        check_bounds(self.bounds)
+        kinds = Real | Mapping | pd.Series | pd.DataFrame | str | None
+        require_type("toll", self.toll, kinds, "Give a number, or tolls by link id.")
 
     @abstractmethod
-    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+    def _tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         """Lay the charge on a network whose trips start and end at the given nodes."""
 
     def scaled(self, factor: float) -> Self:
@@ -71,7 +89,7 @@ class Charge(ABC):
             return replace(self, toll={key: value * factor for key, value in toll.items()})
         return replace(self, toll=toll * factor)
 
-    def tolls(self, tariff: Tariff) -> Floats:
+    def _tolls(self, tariff: Tariff) -> Floats:
         """Return the given toll of each booth."""
         if self.toll is None:
             raise InputError("the charge has no toll. Give it one: a number, or a table.")
@@ -103,7 +121,7 @@ class Charge(ABC):
 class LinkCharge(Charge):
     """A toll for each passage of a selected link. See `Charge` for the parameters."""
 
-    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+    def _tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         return LinkTariff(network, np.flatnonzero(network.select(self.where)))
 
 
@@ -115,7 +133,7 @@ class EntryCharge(Charge):
     See `Charge` for the parameters.
     """
 
-    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+    def _tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         return EntryTariff(network, network.select(self.where), trip_starts)
 
 
@@ -126,7 +144,7 @@ class EntryExitCharge(Charge):
     pairs of node ids. See `Charge` for the other parameters.
     """
 
-    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+    def _tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         return EntryExitTariff(network, network.select(self.where), trip_starts, trip_ends)
 
     def _listed(self, table: Any, tariff: Tariff) -> Floats:
@@ -168,7 +186,7 @@ class DistanceCharge(Charge):
     unit: str = "km"
     uniform: bool = True
 
-    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+    def _tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         require_choice("unit", self.unit, KM_PER_UNIT)
         require(
             self.cap is None or 0 < self.cap < math.inf, f"cap is {self.cap}. Make it positive."
@@ -196,7 +214,7 @@ class CordonCharge(Charge):
     direction: Literal["inbound", "outbound", "both"] = "inbound"
     uniform: bool = True
 
-    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+    def _tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         outline = boundary(self.polygon, network.crs)
         count = crossings(network.links.geometry, outline, self.direction)
         links = np.flatnonzero((count > 0) & network.select(self.where))
@@ -206,7 +224,7 @@ class CordonCharge(Charge):
         tariff = LinkTariff(network, links, count[links].astype(float))
         tariff.outline = outline
         if leaks := int(np.count_nonzero(count[network.connector])):
-            tariff.notes = (
+            tariff.warnings = (
                 f"The cordon is crossed by {counted(leaks, 'connector')}, on which nobody pays. "
                 "Zones that follow the cordon, or smaller ones, would model it more exactly.",
             )
@@ -226,7 +244,7 @@ class AreaCharge(Charge):
     polygon: Any = None
     uniform: bool = True
 
-    def tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
+    def _tariff(self, network: Network, trip_starts: Ints, trip_ends: Ints) -> Tariff:
         require(self.uniform, "an area has one level. Remove uniform = false.")
         inside, outline = network.select(self.where), None
         if self.polygon is not None:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 import pandas as pd
 
 from geotoll.errors import located, require
+from geotoll.model.columns import require_tables
 from geotoll.model.selection import Where
 from geotoll.model.value_of_time import Distribution
 
@@ -55,6 +56,7 @@ class VehicleClass:
     def __post_init__(self) -> None:
         require(self.name.strip(), "a class has an empty name. Give it one.")
         with located(f"class '{self.name}'"):
+            require_tables(demand=self.demand)
             for key, value in (
                 ("value_of_time", self.mean_value_of_time),
                 ("pce", self.pce),

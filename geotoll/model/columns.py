@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotoll.arrays import Bools, Floats, Ints
-from geotoll.errors import InputError, counted, listing, suggestion
+from geotoll.errors import InputError, counted, listing, require_type, suggestion
 
 _WHOLE_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
@@ -50,6 +50,12 @@ def find_column(table: pd.DataFrame, name: str) -> str:
     if len(matches) == 1:
         return matches[0]
     raise InputError(f"there is no column '{name}'. {suggestion(name, table.columns)}")
+
+
+def require_tables(**tables: object) -> None:
+    """Raise an input error for a given value that is no table, such as a file's name."""
+    for key, table in tables.items():
+        require_type(key, table, pd.DataFrame | None, "Give a table; read a file into one first.")
 
 
 def require_columns(table: pd.DataFrame, *names: str) -> None:

@@ -66,7 +66,7 @@ def attach_zones(
         pd.concat([columns.keeping_integers(links), added], ignore_index=True),
         pd.concat([nodes, centroids], ignore_index=True),
         gpd.GeoDataFrame(table, geometry=shapes),
-        _roadless_notes(table) + _coverage_notes(table),
+        _roadless_warnings(table) + _coverage_warnings(table),
     )
 
 
@@ -116,7 +116,7 @@ def _connectors(
     return gpd.GeoDataFrame(table, geometry=shapely.linestrings(points), crs=centroids.crs)
 
 
-def _roadless_notes(zones: pd.DataFrame) -> list[str]:
+def _roadless_warnings(zones: pd.DataFrame) -> list[str]:
     roadless = zones[zones["connectors"] == 0]
     if roadless.empty:
         return []
@@ -130,7 +130,7 @@ def _roadless_notes(zones: pd.DataFrame) -> list[str]:
     ]
 
 
-def _coverage_notes(zones: pd.DataFrame) -> list[str]:
+def _coverage_warnings(zones: pd.DataFrame) -> list[str]:
     touched = zones[(zones["coverage"] > 0) & (zones["coverage"] < 1)]
     if touched.empty:
         return []

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 import pandas as pd
 
 from geotoll.errors import require, require_choice
+from geotoll.model.columns import require_tables
 
 Response = Literal["fixed", "linear", "exponential", "power", "mode", "distribution"]
 
@@ -60,6 +61,7 @@ class Demand:
     synthetic: bool = False
 
     def __post_init__(self) -> None:
+        require_tables(table=self.table, trip_ends=self.trip_ends, transit=self.transit)
         require_choice("response", self.response, get_args(Response))
         for key, response in (("sensitivity", "exponential"), ("elasticity", "power")):
             value = getattr(self, key)

@@ -8,7 +8,7 @@ import pyproj
 import shapely
 
 from geotoll.arrays import Bools, Floats, Ints, totals
-from geotoll.errors import require, require_choice
+from geotoll.errors import require, require_choice, require_type
 
 WGS84 = "EPSG:4326"
 KM_PER_UNIT = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
@@ -39,6 +39,8 @@ def metric_crs(layer: gpd.GeoDataFrame | gpd.GeoSeries) -> Any:
 def boundary(polygon: Any, crs: Any) -> gpd.GeoSeries:
     """Return a user's polygons as one shape in a network's coordinates."""
     require(crs is not None, "a polygon needs a network with coordinates. Give it nodes and a crs.")
+    kinds = shapely.Geometry | gpd.GeoSeries | gpd.GeoDataFrame
+    require_type("polygon", polygon, kinds, "Give a shape, or what geopandas.read_file returns.")
     shapes = gpd.GeoSeries([polygon]) if isinstance(polygon, shapely.Geometry) else polygon.geometry
     require(
         len(shapes) and shapes.geom_type.isin(["Polygon", "MultiPolygon"]).all(),

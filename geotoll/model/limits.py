@@ -42,20 +42,11 @@ class Limit:
     polygon: Any = None
     direction: Literal["inbound", "outbound", "both"] = "inbound"
 
-    def weights(self, network: Network) -> Floats:
-        """Return each link's weight in the sum."""
+    def __post_init__(self) -> None:
         require(
-            0 <= self.maximum < math.inf, f"its maximum is {self.maximum}. Make it zero or more."
+            0 <= self.maximum < math.inf,
+            f"limit '{self.name}': its maximum is {self.maximum}. Make it zero or more.",
         )
-        links, weights = network.links, network.select(self.where).astype(float)
-        if self.weight is not None:
-            named = links.set_index("link_id", drop=False)
-            weights *= columns.numbers(named, columns.find_column(links, self.weight), default=0.0)
-        if self.polygon is not None:
-            outline = boundary(self.polygon, network.crs)
-            weights *= crossings(links.geometry, outline, self.direction)
-        require(weights.any(), "it concerns no link. Check its selector, weight and polygon.")
-        return weights
 
 
 class Limits(NamedTuple):
@@ -76,7 +67,7 @@ def gather_limits(network: Network, limits: Sequence[Limit]) -> Limits:
     rows = [membership(capped, len(network)).T]
     for limit in limits:
         with located(f"limit '{limit.name}'"):
-            rows.append(sparse.csr_array(limit.weights(network)[None]))
+            rows.append(sparse.csr_array(_weights(limit, network)[None]))
     names = [
         *(f"link {link}" for link in network.link_ids[capped]),
         *(limit.name for limit in limits),
@@ -84,3 +75,15 @@ def gather_limits(network: Network, limits: Sequence[Limit]) -> Limits:
     require(len(set(names)) == len(names), "two limits have the same name. Give each its own.")
     maximum = np.append(most[capped], [limit.maximum for limit in limits])
     return Limits(names, sparse.vstack(rows, format="csr"), maximum, len(capped))
+
+
+def _weights(limit: Limit, network: Network) -> Floats:
+    links, weights = network.links, network.select(limit.where).astype(float)
+    if limit.weight is not None:
+        named = links.set_index("link_id", drop=False)
+        weights *= columns.numbers(named, columns.find_column(links, limit.weight), default=0.0)
+    if limit.polygon is not None:
+        outline = boundary(limit.polygon, network.crs)
+        weights *= crossings(links.geometry, outline, limit.direction)
+    require(weights.any(), "it concerns no link. Check its selector, weight and polygon.")
+    return weights

@@ -28,10 +28,12 @@ def pack_functions(links: pd.DataFrame) -> Floats:
             "the table has neither a capacity nor a coefficient column. Add capacity "
             "(vehicles an hour; inf for a link that never congests)."
         )
-    names = links.get("function", pd.Series("bpr", index=links.index))
-    kinds = names.fillna("bpr").astype("str").str.strip().str.lower().map(_FUNCTIONS)
-    refuse_rows(links, kinds.isna().to_numpy(), "function", "Use bpr, conical or akcelik.")
-    kind = kinds.to_numpy(np.int64)
+    kind = np.full(len(links), POWER)
+    if "function" in links:
+        names = links["function"].fillna("bpr").astype("str").str.strip().str.lower()
+        unknown = ~names.isin(list(_FUNCTIONS)).to_numpy()
+        refuse_rows(links, unknown, "function", "Use bpr, conical or akcelik.")
+        kind = names.map(_FUNCTIONS).to_numpy(np.int64)
 
     free_flow = numbers(links, "free_flow_time")
     capacity = numbers(links, "capacity", default=np.nan, infinite=True)

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geotoll.arrays import Bools, Ints
-from geotoll.errors import InputError, counted, listing, require
+from geotoll.errors import InputError, counted, listing, require, require_type
 from geotoll.model import columns
 from geotoll.model.connectors import attach_zones
 from geotoll.model.geometry import lengths_km
@@ -39,8 +39,17 @@ class Network:
         Roads of the source that could not be used, for `check_network` to show.
     attribution
         The credit that the data's licence asks for; every output carries it.
-    notes
-        Warnings from reading, repeated in the results.
+    warnings
+        What was assumed or left out in reading; the results repeat it.
+
+    Attributes
+    ----------
+    link_ids, node_ids
+        The ids, in the order of `links` and `nodes`.
+    tail, head, length, connector
+        Arrays by link: the row in `nodes` of each end, kilometres, and whether it is no road.
+    through
+        An array by node: whether routes may pass it.
     """
 
     def __init__(
@@ -52,14 +61,17 @@ class Network:
         bans: Iterable[Sequence[Any]] = (),
         left_out: gpd.GeoDataFrame | None = None,
         attribution: str = "",
-        notes: Iterable[str] = (),
+        warnings: Iterable[str] = (),
     ) -> None:
+        columns.require_tables(links=links, nodes=nodes, zones=zones)
         require(len(links), "the network has no links. Give it at least one row.")
         columns.require_columns(links, "from", "to", "free_flow_time")
         check_size("links", len(links))
         self.attribution, self.left_out = attribution, left_out
-        self.notes = tuple(notes)
-        self.functions = pack_functions(links)
+        self.warnings = tuple(warnings)
+        pack_functions(
+            links
+        )  # This and the turns are checked here, where errors can name the file.
 
         ends = columns.as_ids(columns.ids(links, "from").append(columns.ids(links, "to")))
         self._nodes = _node_table(nodes, ends)
@@ -74,8 +86,8 @@ class Network:
 
         self._zones = None if zones is None else self._zone_table(zones)
         self.bans = tuple(tuple(ban) for ban in bans)
-        self.banned_rows = ban_rows(self, self.bans)
-        self.turn_links = penalty_rows(self, self._links)
+        ban_rows(self)
+        penalty_rows(self)
 
     @property
     def links(self) -> pd.DataFrame:
@@ -98,10 +110,8 @@ class Network:
         if _is_spatial(self._nodes):
             return self._nodes.geometry.to_crs(self.crs)
         points, lines = np.full(len(self._nodes), None), self._links.geometry.to_numpy()
-        points[self.tail], points[self.head] = (
-            shapely.get_point(lines, 0),
-            shapely.get_point(lines, -1),
-        )
+        points[self.tail] = shapely.get_point(lines, 0)
+        points[self.head] = shapely.get_point(lines, -1)
         return gpd.GeoSeries(points, crs=self.crs, name="geometry")
 
     @property
@@ -131,13 +141,14 @@ class Network:
         connectors
             How many street nodes each zone is joined to.
         """
+        require_type("zones", zones, pd.DataFrame | None, "Use read_zones, or give a count.")
         require(self._zones is None, "the network has zones already. Connect the one without.")
         require(
             self.crs is not None,
             "zones need a network with coordinates. Give it nodes and a crs, or leave the zones "
             "out and name nodes in the demand.",
         )
-        links, nodes, parts, notes = attach_zones(
+        links, nodes, parts, warnings = attach_zones(
             self._links,
             gpd.GeoDataFrame(self._nodes, geometry=self.node_points),
             zones,
@@ -145,7 +156,9 @@ class Network:
             split_above,
             connectors,
         )
-        return self.edited(links=links, nodes=nodes, zones=parts, notes=[*self.notes, *notes])
+        return self.edited(
+            links=links, nodes=nodes, zones=parts, warnings=[*self.warnings, *warnings]
+        )
 
     def with_turns(self, turns: pd.DataFrame) -> "Network":
         """Return the network with turn penalties and bans.
@@ -157,6 +170,7 @@ class Network:
             with the nodes ``from``, ``via`` and ``to``. Each penalty becomes a link at its
             junction, whose flow is the turn's.
         """
+        columns.require_tables(turns=turns)
         added, bans = turns_from_table(self, turns)
         links = (
             pd.concat([columns.keeping_integers(self._links), added], ignore_index=True)
@@ -168,13 +182,12 @@ class Network:
     def edited(self, **changes: Any) -> "Network":
         """Return the network with some of its parameters replaced, such as ``links=table``."""
         own = {"links": self._links, "nodes": self._nodes, "zones": self._zones, "bans": self.bans}
-        own |= {"left_out": self.left_out, "attribution": self.attribution, "notes": self.notes}
+        own |= {
+            "left_out": self.left_out,
+            "attribution": self.attribution,
+            "warnings": self.warnings,
+        }
         return Network(**(own | changes))
-
-    @property
-    def is_turn(self) -> Bools:
-        """Marks the links that stand for turn penalties."""
-        return np.isin(np.arange(len(self)), self.turn_links[:, 0])
 
     def select(self, where: Where | None) -> Bools:
         """Mark the links that match a selector. Connectors never do, and no match is an error."""
@@ -247,3 +260,8 @@ def _node_table(nodes: pd.DataFrame | None, link_ends: pd.Index) -> pd.DataFrame
         wrong = (table.geom_type != "Point") | table.is_empty
         columns.refuse_rows(table, wrong.to_numpy(), "node_id", "Give that node one point.")
     return table.reset_index(drop=True)
+
+
+def require_network(network: object) -> None:
+    """Raise an input error for anything but a network."""
+    require_type("network", network, Network, "Give what read_network returns, or model.network.")

@@ -37,6 +37,7 @@ class Period:
 
     def __post_init__(self) -> None:
         require(self.name.strip(), "a period has an empty name. Give it one.")
+        columns.require_tables(demand=self.demand)
         require(math.isfinite(self.cost), f"period '{self.name}': cost must be finite.")
 
 
@@ -56,10 +57,8 @@ def stack_network(network: Network, periods: Sequence[Period]) -> Network:
     zones = network.zones
     if zones is not None:
         zones["node_id"] = zones["node_id"].astype("str") + f"@{periods[0].name}"
-    links, nodes = (
-        copies(network.links, "link_id", "from", "to", "turn_from", "turn_to"),
-        copies(network.nodes, "node_id"),
-    )
+    links = copies(network.links, "link_id", "from", "to", "turn_from", "turn_to")
+    nodes = copies(network.nodes, "node_id")
     bans = [[f"{link}@{period.name}" for link in ban] for period in periods for ban in network.bans]
     return network.edited(links=links, nodes=nodes, zones=zones, bans=bans)
 
@@ -128,9 +127,8 @@ def stack_trips(
 
     shares = np.array(class_shares(replace(demand, table=tables[0]), classes))
     zones, shift = len(laid.zone_ids), np.arange(count)[:, None]
-    volume = np.maximum(
-        volume, 1e-12 * responds.T
-    )  # A period without trips of its own may gain some.
+    # A period without trips of its own may gain some.
+    volume = np.maximum(volume, 1e-12 * responds.T)
     return laid._replace(
         zone_ids=laid.zone_ids[np.tile(np.arange(zones), count)],
         zone_nodes=(laid.zone_nodes + shift * len(network.node_ids)).ravel(),

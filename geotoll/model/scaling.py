@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from geotoll.model.model import Model
-from geotoll.model.value_of_time import Distribution, Histogram, Lognormal, Uniform
+from geotoll.model.value_of_time import Distribution
 
 
 def scaled_model(
@@ -40,11 +40,4 @@ def scaled_model(
 
 
 def _value(value: float | Distribution, factor: float) -> float | Distribution:
-    if isinstance(value, Uniform):
-        return Uniform(value.low * factor, value.high * factor)
-    if isinstance(value, Lognormal):
-        return Lognormal(value.median * factor, value.sigma)
-    if isinstance(value, Histogram):
-        return Histogram([edge * factor for edge in value.edges], value.weights)
-    assert not isinstance(value, Distribution)
-    return value * factor
+    return value.scaled(factor) if isinstance(value, Distribution) else value * factor

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotoll.arrays import Bools
-from geotoll.errors import InputError, listing, located
+from geotoll.errors import InputError, listing, located, require_type
 from geotoll.model.columns import find_column, label
 
 Where = Mapping[str, Any]
@@ -16,6 +16,7 @@ Where = Mapping[str, Any]
 
 def select(links: pd.DataFrame, where: Where | None) -> Bools:
     """Mark the links whose attributes all match exactly, leaving out zone connectors."""
+    require_type("a selector", where, Mapping | None, "Give columns and values: {'toll': 'yes'}.")
     chosen = ~links["connector"].to_numpy(bool)
     with located(f"the selector {describe(where)}"):
         for key, wanted in (where or {}).items():

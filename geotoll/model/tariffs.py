@@ -14,9 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from geotoll.arrays import Bools, Floats, Ints, ratio, totals
 from geotoll.model.network import Network
-
-END = -1
-"""Stands for the end of the trip where a link is expected."""
+from geotoll.model.turns import is_turn
 
 FREE = -1
 """Stands for no payment where a booth is expected."""
@@ -29,12 +27,12 @@ class Tariff(ABC):
     cap: float | None = None  # the most that one trip pays
     multipliers: Floats | float = 1.0  # by class, on top of its own toll factor
     outline: Any = None  # a GeoSeries to draw on maps
-    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __init__(self, network: Network, booth_links: Ints) -> None:
         self.network = network
         self.booth_links = booth_links
-        # One slot beyond the links, so that END indexes it.
+        # One slot beyond the links, for the step that ends a trip, whose link is -1.
         self._booth_on = np.full(len(network) + 1, FREE)
         self._booth_on[booth_links] = np.arange(len(booth_links))
 
@@ -122,9 +120,8 @@ class EntryExitTariff(Tariff):
         self._nodes = nodes = np.unique([network.tail[facility], network.head[facility]])
         entries = entry_links(network, facility, trip_starts)
         self._entries = np.unique(network.tail[entries])
-        is_exit = np.isin(nodes, network.tail[~facility & ~network.is_turn]) & network.through[
-            nodes
-        ] | np.isin(nodes, trip_ends)
+        has_way_off = np.isin(nodes, network.tail[~facility & ~is_turn(network)])
+        is_exit = (has_way_off & network.through[nodes]) | np.isin(nodes, trip_ends)
 
         # Each pair's revenue shows on the entry link from which its exit is nearest.
         tail, head = np.searchsorted(nodes, [network.tail[facility], network.head[facility]])
@@ -177,7 +174,7 @@ class EntryExitTariff(Tariff):
 def entry_links(network: Network, facility: Bools, trip_starts: Ints) -> Ints:
     """Return the links of a facility that a driver can reach from off it."""
     approached = np.zeros(len(network.through), dtype=bool)
-    approached[network.head[~facility & ~network.is_turn]] = True
+    approached[network.head[~facility & ~is_turn(network)]] = True
     approached &= network.through
     approached[trip_starts] = True
     return np.flatnonzero(facility & approached[network.tail])

@@ -29,9 +29,9 @@ def spread_trip_ends(network: Network, demand: Demand) -> tuple[pd.DataFrame, Fl
         require(
             sent and received, "productions and attractions must each add up to more than zero."
         )
-    notes = []
+    warnings = []
     if abs(sent - received) > 1e-9 * sent:
-        notes.append(
+        warnings.append(
             f"The attractions add up to {received:,.6g} and were scaled to the productions' "
             f"{sent:,.6g}."
         )
@@ -48,7 +48,7 @@ def spread_trip_ends(network: Network, demand: Demand) -> tuple[pd.DataFrame, Fl
     return (
         pd.DataFrame({"origin": known[origin], "destination": known[destination], "trips": trips}),
         ends,
-        notes,
+        warnings,
     )
 
 
@@ -64,11 +64,9 @@ def transit_costs(network: Network, demand: Demand, trips: Trips) -> Floats:
         values = np.stack([columns.numbers(table, "time"), money])
         row, origin, _ = places(table, "origin", network)
         pick, destination, _ = places(table.iloc[row], "destination", network)
-        row, zone, size = (
-            row[pick],
-            trips.zone_ids.get_indexer(place_ids(network)),
-            len(trips.zone_ids),
-        )
+        row = row[pick]
+        zone = trips.zone_ids.get_indexer(place_ids(network))
+        size = len(trips.zone_ids)
         origin, destination = zone[origin[pick]], zone[destination]
         keys = pd.Index(np.where((origin < 0) | (destination < 0), -1, origin * size + destination))
         columns.refuse_rows(

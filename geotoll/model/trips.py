@@ -142,10 +142,8 @@ def places(table: pd.DataFrame, column: str, network: Network) -> tuple[Ints, In
         starts = len(known) + offsets(np.bincount(parent_of))
         parent = columns.positions(parents, wanted)
         split = (place < 0) & (parent >= 0)
-        first, stop = (
-            np.where(split, starts[parent], first),
-            np.where(split, starts[parent + 1], stop),
-        )
+        first = np.where(split, starts[parent], first)
+        stop = np.where(split, starts[parent + 1], stop)
         members = np.concatenate([members, by_parent])
         share = np.concatenate([share, zones["share"].to_numpy()[by_parent]])
     kind = "node" if zones is None else "zone"

@@ -4,7 +4,6 @@ A ban is a sequence of links that no route may drive. A penalty is a link of its
 junction, which a route drives between the two links of the turn; so every solver honours it.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotoll.arrays import Ints
+from geotoll.arrays import Bools, Ints
 from geotoll.errors import located, require
 from geotoll.model import columns
 
@@ -20,8 +19,9 @@ if TYPE_CHECKING:
     from geotoll.model.network import Network
 
 
-def ban_rows(network: "Network", bans: Sequence[Sequence[Any]]) -> list[tuple[int, ...]]:
+def ban_rows(network: "Network") -> list[tuple[int, ...]]:
     """Return each ban as rows of the link table."""
+    bans = network.bans
     rows = iter(network.find_links(link for ban in bans for link in ban).tolist())
     found = [tuple(next(rows) for _ in ban) for ban in bans]
     for ban, own in zip(bans, found, strict=True):
@@ -32,14 +32,19 @@ def ban_rows(network: "Network", bans: Sequence[Sequence[Any]]) -> list[tuple[in
     return found
 
 
-def penalty_rows(network: "Network", links: pd.DataFrame) -> Ints:
+def penalty_rows(network: "Network") -> Ints:
     """Return, for each turn link, its row and those of the links before and after it."""
-    if "turn_from" not in links:
+    if "turn_from" not in (links := network.links):
         return np.zeros((0, 3), np.int64)
     turns = links[links["turn_from"].notna()]
     return np.column_stack(
         [turns.index, network.find_links(turns["turn_from"]), network.find_links(turns["turn_to"])]
     ).astype(np.int64)
+
+
+def is_turn(network: "Network") -> Bools:
+    """Mark the links that stand for turn penalties."""
+    return np.isin(np.arange(len(network)), penalty_rows(network)[:, 0])
 
 
 def turns_from_table(
@@ -50,7 +55,7 @@ def turns_from_table(
         penalty = columns.numbers(table, "penalty", infinite=True)
         row, before, after = _turn_links(network, table)
         keys = pd.MultiIndex.from_arrays([before, after])
-        taken = keys.duplicated() | keys.isin(list(map(tuple, network.turn_links[:, 1:])))
+        taken = keys.duplicated() | keys.isin(list(map(tuple, penalty_rows(network)[:, 1:])))
         columns.refuse_rows(table.iloc[row], taken, "penalty", "This turn has a penalty already.")
     link_ids, penalty = network.link_ids, penalty[row]
     banned, slow = np.isinf(penalty), np.isfinite(penalty) & (penalty > 0)
@@ -104,7 +109,7 @@ def _turn_links(network: "Network", table: pd.DataFrame) -> tuple[Ints, Ints, In
 
 def all_turns(network: "Network") -> pd.DataFrame:
     """Return ``via``, ``from_link`` and ``to_link`` of every turn, banned or not."""
-    roads = network.links.drop(index=network.turn_links[:, 0])
+    roads = network.links.drop(index=penalty_rows(network)[:, 0])
     into = pd.DataFrame({"via": roads["to"], "from_link": roads["link_id"]})
     return into.merge(pd.DataFrame({"via": roads["from"], "to_link": roads["link_id"]}))
 

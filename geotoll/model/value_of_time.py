@@ -21,6 +21,10 @@ class Distribution(ABC):
     def quantiles(self) -> tuple[Floats, Floats]:
         """Return rising fractions from 0 to 1 and the value at each; it is linear in between."""
 
+    @abstractmethod
+    def scaled(self, factor: float) -> "Distribution":
+        """Return the distribution with every value multiplied."""
+
     def means(self, count: int) -> Floats:
         """Return the mean value within each of so many groups of equal size."""
         fractions, values = self.quantiles()
@@ -48,6 +52,9 @@ class Uniform(Distribution):
     def quantiles(self) -> tuple[Floats, Floats]:
         return np.array([0.0, 1.0]), np.array([self.low, self.high], dtype=float)
 
+    def scaled(self, factor: float) -> "Uniform":
+        return Uniform(self.low * factor, self.high * factor)
+
 
 @dataclass(frozen=True)
 class Lognormal(Distribution):
@@ -69,6 +76,9 @@ class Lognormal(Distribution):
         scores = np.linspace(ndtri(_TAIL), -ndtri(_TAIL), 1025)
         fractions = ndtr(scores) - ndtr(scores[0])
         return fractions / fractions[-1], self.median * np.exp(self.sigma * scores)
+
+    def scaled(self, factor: float) -> "Lognormal":
+        return Lognormal(self.median * factor, self.sigma)
 
 
 @dataclass(frozen=True)
@@ -94,3 +104,6 @@ class Histogram(Distribution):
         # An empty bin gets a token weight, so that the fractions rise strictly.
         running = np.cumsum([0.0, *np.maximum(self.weights, 1e-9 * sum(self.weights))])
         return running / running[-1], np.array(self.edges, dtype=float)
+
+    def scaled(self, factor: float) -> "Histogram":
+        return Histogram([edge * factor for edge in self.edges], self.weights)

@@ -18,7 +18,7 @@ _UNKNOWN = "secondary"
 
 
 def fill_from_defaults(
-    links: pd.DataFrame, classes: Mapping[str, RoadClass], notes: list[str]
+    links: pd.DataFrame, classes: Mapping[str, RoadClass], warnings: list[str]
 ) -> pd.DataFrame:
     """Return the links with a free-flow time and a capacity each, and say what was assumed."""
     named = (
@@ -66,7 +66,7 @@ def fill_from_defaults(
             for name, rows in assumed.items()
             if rows.any()
         ]
-        notes.append(
+        warnings.append(
             warn(
                 f"Road defaults supply {' and '.join(parts)}. If a column has them, name it in "
                 "columns."

@@ -6,7 +6,7 @@ import pandas as pd
 
 from geotoll.arrays import ratio
 from geotoll.model.geometry import lengths_km
-from geotoll.model.network import Network
+from geotoll.model.network import Network, require_network
 from geotoll.prepare.chains import strong_core
 
 
@@ -16,6 +16,7 @@ def check_network(network: Network) -> pd.DataFrame:
     The kinds are ``disconnected``, ``suspicious`` and ``defaulted``. The table has geometry if the
     network has, and then also shows the roads that were left out in reading.
     """
+    require_network(network)
     links, road = network.links, ~network.connector
     speed = 60 * ratio(network.length, links["free_flow_time"].to_numpy(float), np.nan)
     capacity = links.get("capacity", pd.Series(np.nan, links.index)).to_numpy(float)

@@ -50,7 +50,7 @@ def fit_gravity(
         decay = brentq(lambda decay, mean: free_mean(decay) - mean, low, high, args=(wanted,))
         reached = congested_mean(shares(decay))
         if abs(reached / mean_minutes - 1) <= _TOLERANCE:
-            return shares(decay), _notes(decay, mean_minutes)
+            return shares(decay), _warnings(decay, mean_minutes)
         if wanted == (shortest if reached > mean_minutes else longest):
             break
         tried.append((math.log(wanted), math.log(reached / mean_minutes)))
@@ -74,7 +74,7 @@ def _next_guess(tried: list[tuple[float, float]]) -> float:
     return step if below < step < above else (below + above) / 2
 
 
-def _notes(decay: float, mean_minutes: float) -> list[str]:
+def _warnings(decay: float, mean_minutes: float) -> list[str]:
     if decay >= 0:
         return []
     return [

@@ -40,14 +40,14 @@ def network_from_ways(ways: Ways, classes: Mapping[str, RoadClass]) -> Network:
 
     core = strong_core(tail, head, len(ways.node_ids))
     require(core.any(), "its roads do not connect in both directions. Use a larger area.")
-    notes = _dropped_notes(length, core, (roads["toll"] == "yes").to_numpy()[kind])
+    warnings = _dropped_warnings(length, core, (roads["toll"] == "yes").to_numpy()[kind])
     if clipped.any():
         cut = counted(len(np.unique(way[steps[clipped]])), "way")
-        notes.append(
+        warnings.append(
             f"The data lacks some nodes of {cut}; the stretches without them were left out."
         )
     if reversible := sum(tags.get("oneway") == "reversible" for tags in ways.tags):
-        notes.append(
+        warnings.append(
             f"Left out {counted(reversible, 'reversible way')}, whose direction is unknown."
         )
 
@@ -55,11 +55,11 @@ def network_from_ways(ways: Ways, classes: Mapping[str, RoadClass]) -> Network:
     links, nodes, link_of = _merged(ways, roads, *edges)
     bans, unused = _bans(ways, tail[core], head[core], edge_way[core], link_of)
     if unused:
-        notes.append(
+        warnings.append(
             f"Of {counted(len(ways.restrictions), 'turn restriction')}, {unused:,} concern no "
             "turn between the roads that were kept."
         )
-    notes += _default_notes(links)
+    warnings += _default_warnings(links)
     stretches = shapely.linestrings(ways.places[np.stack([tail[~core], head[~core]], axis=1)])
     left_out = gpd.GeoDataFrame(
         {"osm_way": ways.way_ids[edge_way[~core]]}, geometry=stretches, crs=WGS84
@@ -70,7 +70,7 @@ def network_from_ways(ways: Ways, classes: Mapping[str, RoadClass]) -> Network:
         bans=bans,
         left_out=left_out,
         attribution=ATTRIBUTION,
-        notes=[warn(note) for note in notes],
+        warnings=[warn(warning) for warning in warnings],
     )
 
 
@@ -153,7 +153,7 @@ def _junctions(ways: Ways) -> Ints:
     return (np.bincount(np.concatenate(ends), minlength=size) >= 3).astype(np.int64)
 
 
-def _dropped_notes(length: Floats, core: Bools, tolled: Bools) -> list[str]:
+def _dropped_warnings(length: Floats, core: Bools, tolled: Bools) -> list[str]:
     if core.all():
         return []
     lost, lost_tolled = length[~core].sum(), length[~core & tolled].sum()
@@ -164,7 +164,7 @@ def _dropped_notes(length: Floats, core: Bools, tolled: Bools) -> list[str]:
     ]
 
 
-def _default_notes(links: pd.DataFrame) -> list[str]:
+def _default_warnings(links: pd.DataFrame) -> list[str]:
     speed, lanes = (
         links["length"][links["defaulted"].astype("str").str.contains(key)].sum()
         / links["length"].sum()

@@ -35,10 +35,8 @@ def indexes(assignment: Assignment, flows: Flows) -> dict[str, float]:
     )
     if optimum.welfare - untolled <= 1e-9 * abs(untolled) or not revenue:
         return {}
-    gain, raised = (
-        (flows.welfare - untolled) / (optimum.welfare - untolled),
-        flows.revenue / revenue,
-    )
+    gain = (flows.welfare - untolled) / (optimum.welfare - untolled)
+    raised = flows.revenue / revenue
     return {
         "first_best_gain_share": gain,
         "first_best_revenue_share": raised,

@@ -21,5 +21,5 @@ def given_tolls(assignment: Assignment, tariff: Tariff, tolls: Floats) -> Outcom
         near=near,
         level=level,
         evaluations=1,
-        notes=tariff.notes,
+        warnings=tariff.warnings,
     )

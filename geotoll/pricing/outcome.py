@@ -43,6 +43,6 @@ class Outcome:
     booth_cost: float = 0.0
     curve: tuple[CurvePoint, ...] = ()
     frontier: tuple[Any, ...] = ()
-    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)  # more figures for the summary
     refit: Callable[[Assignment], "Outcome"] | None = None  # continues on another route set

@@ -126,15 +126,9 @@ def _fetch(
     end: float,
 ) -> Parsed:
     """Return a parsed reply, from the cache if it is there. Only a usable reply is kept."""
-    folder = (
-        cache_folder("downloads")
-        if settings.cache is True
-        else Path(settings.cache)
-        if settings.cache
-        else None
-    )
+    folder = cache_folder("downloads") if isinstance(settings.cache, bool) else Path(settings.cache)
     name = hashlib.sha256(json.dumps([url, asked], sort_keys=True).encode()).hexdigest()
-    if folder is not None:
+    if settings.cache:
         with suppress(OSError, ValueError):
             return parse(json.loads((folder / f"{name}.json").read_bytes()))
     with located(url):
@@ -145,7 +139,7 @@ def _fetch(
             raise InputError(
                 "the reply is cut short or is not JSON. Try again, or use another server."
             ) from None
-    if folder is not None:
+    if settings.cache:
         write_atomically(folder / f"{name}.json", content)
     return parsed
 

@@ -90,5 +90,5 @@ def recognise(table: pd.DataFrame, given: Mapping[str, str]) -> Fields:
     if "Cube" in style and "direction" not in given:
         sources.pop("direction", None)  # Cube has a row for each direction, whatever ONEWAY says.
     if not ("from" in sources and "to" in sources):
-        sources.pop("from", None), sources.pop("to", None)
+        sources = {key: pair for key, pair in sources.items() if key not in ("from", "to")}
     return Fields(style, sources)

@@ -54,7 +54,7 @@ def is_gmns(path: Path) -> bool:
 
 def read_gmns(path: Path, crs: Any, units: Units, classes: Mapping[str, RoadClass]) -> Network:
     """Read the links that cars may use. GMNS gives capacity for each lane."""
-    folder, notes = path if path.is_dir() else path.parent, list[str]()
+    folder, warnings = path if path.is_dir() else path.parent, list[str]()
     config = (
         read_table(folder / "config.csv", []).iloc[0].dropna()
         if (folder / "config.csv").is_file()
@@ -73,11 +73,10 @@ def read_gmns(path: Path, crs: Any, units: Units, classes: Mapping[str, RoadClas
     )
     with located(folder / "link.csv"):
         if "allowed_uses" in links:
-            closed = links["allowed_uses"].notna() & ~links["allowed_uses"].astype(
-                "str"
-            ).str.contains(_FOR_CARS)
+            uses = links["allowed_uses"].astype("str")
+            closed = uses.notna() & ~uses.str.contains(_FOR_CARS)
             if closed.any():
-                notes.append(
+                warnings.append(
                     warn(f"Left out {counted(closed.sum(), 'link')} that cars may not use.")
                 )
             links = links[~closed]
@@ -85,18 +84,24 @@ def read_gmns(path: Path, crs: Any, units: Units, classes: Mapping[str, RoadClas
         on_ground = np.full(len(links), np.nan) if nodes.crs is None else lengths_km(links.geometry)
         length = columns.numbers(links, "length", default=np.nan)
         unit = length_unit_of(
-            length, on_ground, units.length, _unit(config, "long_length", "km", KM_PER_UNIT), notes
+            length,
+            on_ground,
+            units.length,
+            _unit(config, "long_length", "km", KM_PER_UNIT),
+            warnings,
         )
         links["length"] = np.where(np.isnan(length), on_ground, length * KM_PER_UNIT[unit])
         speed_unit = units.speed or _unit(config, "speed", "km/h", KMH_PER_UNIT)
         links["speed"] = columns.numbers(links, "speed", default=np.nan) * KMH_PER_UNIT[speed_unit]
-        links = fill_from_defaults(_both_ways(links), classes, notes)
-        check_speeds(links["length"].to_numpy(), links["free_flow_time"].to_numpy(), notes)
+        links = fill_from_defaults(_both_ways(links), classes, warnings)
+        check_speeds(links["length"].to_numpy(), links["free_flow_time"].to_numpy(), warnings)
     if (folder / "ban.csv").is_file():  # geotoll's own table, which holds bans of any length
         steps = read_table(folder / "ban.csv", ["ban", "step", "link_id"], ids=["link_id"])
-        return Network(links, nodes, bans=bans_from_table(steps, links, notes), notes=notes)
+        return Network(
+            links, nodes, bans=bans_from_table(steps, links, warnings), warnings=warnings
+        )
     with located(folder):
-        network = Network(links, nodes, notes=notes)
+        network = Network(links, nodes, warnings=warnings)
     return _with_movements(network, folder / "movement.csv")
 
 

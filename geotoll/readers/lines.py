@@ -41,12 +41,15 @@ def network_from_lines(
     tolerance: float,
 ) -> Network:
     """Return the network that a layer's lines and columns describe."""
-    notes: list[str] = []
+    warnings: list[str] = []
     fields = recognise(layer, names)
     inform(fields.describe())
-    layer = _lines_only(layer, notes)
+    layer = _lines_only(layer, warnings)
     along, against = _directions(layer, fields)
-    sides = [_side(layer, fields, side, units, notes if not side else []) for side in (0, 1)]
+    on_ground = lengths_km(layer.geometry)
+    sides = [_side(layer, fields, 0, units, on_ground, warnings)]
+    with silenced():  # The other direction would repeat the warnings.
+        sides.append(_side(layer, fields, 1, units, on_ground, []))
     if "from" in fields.sources:
         sides = [side.set_geometry(_single_lines(layer.geometry)) for side in sides]
         row = np.arange(len(layer))
@@ -54,16 +57,16 @@ def network_from_lines(
         sides, row, nodes = _with_topology(layer, sides, nodes, tolerance)
     links = pd.concat([sides[0][along[row]], turned_round(sides[1])[against[row]]])
     links = _with_ids(links, np.arange(len(links)) >= along[row].sum())
-    links = fill_from_defaults(links, classes, notes)
-    check_speeds(links["length"].to_numpy(), links["free_flow_time"].to_numpy(), notes)
-    return Network(links, nodes, notes=notes)
+    links = fill_from_defaults(links, classes, warnings)
+    check_speeds(links["length"].to_numpy(), links["free_flow_time"].to_numpy(), warnings)
+    return Network(links, nodes, warnings=warnings)
 
 
-def _lines_only(layer: gpd.GeoDataFrame, notes: list[str]) -> gpd.GeoDataFrame:
+def _lines_only(layer: gpd.GeoDataFrame, warnings: list[str]) -> gpd.GeoDataFrame:
     is_line = layer.geom_type.isin(["LineString", "MultiLineString"]) & ~layer.is_empty
     require(is_line.any(), "the layer holds no lines. Name the layer of roads.")
     if not is_line.all():
-        notes.append(
+        warnings.append(
             warn(
                 f"Left out {counted((~is_line).sum(), 'feature')} without a line, the first in "
                 f"row {layer.index[~is_line][0]}."
@@ -89,10 +92,8 @@ def _directions(layer: gpd.GeoDataFrame, fields: Fields) -> tuple[Bools, Bools]:
         implied = layer[column].isna() & (
             layer[sources["highway"][0]] == "motorway" if "highway" in sources else False
         )
-        along, against = (
-            ~words.isin(_AGAINST).to_numpy(),
-            ~(words.isin(_ALONG) | implied).to_numpy(),
-        )
+        along = ~words.isin(_AGAINST).to_numpy()
+        against = ~(words.isin(_ALONG) | implied).to_numpy()
     else:
         paired = any(first != second for first, second in sources.values())
         along, against = everywhere, everywhere & (paired or "from" not in sources)
@@ -102,19 +103,24 @@ def _directions(layer: gpd.GeoDataFrame, fields: Fields) -> tuple[Bools, Bools]:
             along & pd.MultiIndex.from_arrays(ends[::-1]).isin(pd.MultiIndex.from_arrays(ends))
         )
     if "VISUM" in fields.style:  # It exports a closed direction with an empty set of modes.
-        for open_, name in (
-            (along := along.copy(), "tsysset"),
-            (against := against.copy(), "r_tsysset"),
-        ):
-            if found := [column for column in layer if plain(column) == name]:
-                open_ &= layer[found[0]].notna().to_numpy()
+        along = along & _has_modes(layer, "tsysset")
+        against = against & _has_modes(layer, "r_tsysset")
     if not against.any() and "direction" not in sources and "from" in sources:
         inform("Each row is one direction. Name a direction column if some are two-way.")
     return along, against
 
 
+def _has_modes(layer: pd.DataFrame, name: str) -> Bools | bool:
+    return next((layer[c].notna().to_numpy() for c in layer if plain(c) == name), True)
+
+
 def _side(
-    layer: gpd.GeoDataFrame, fields: Fields, side: int, units: Units, notes: list[str]
+    layer: gpd.GeoDataFrame,
+    fields: Fields,
+    side: int,
+    units: Units,
+    on_ground: Floats,
+    warnings: list[str],
 ) -> gpd.GeoDataFrame:
     """Return the lines with one direction's values, in kilometres and minutes."""
     used = {column for pair in fields.sources.values() for column in pair}
@@ -126,18 +132,17 @@ def _side(
         if key in _WRITTEN_UNITS:
             table[key], written[key] = _measures(layer, column, _WRITTEN_UNITS[key])
 
-    on_ground, missing = lengths_km(layer.geometry), np.full(len(layer), np.nan)
+    missing = np.full(len(layer), np.nan)
     length, speed, time = (
         table[key].to_numpy(float) if key in table else missing for key in _WRITTEN_UNITS
     )
-    with silenced(side == 1):
-        unit = written.get("length") or length_unit_of(length, on_ground, units.length, "km", notes)
+    unit = written.get("length") or length_unit_of(length, on_ground, units.length, "km", warnings)
     length = np.where(np.isnan(length), on_ground, length * KM_PER_UNIT[unit])
     time = time * MINUTES_PER_UNIT[written.get("free_flow_time") or units.time or "min"]
     speed_unit = written.get("speed") or units.speed or ("mph" if unit in ("mi", "ft") else "km/h")
     likely = likely_unit(speed, 60 * length / np.where(time > 0, time, np.nan), KMH_PER_UNIT, 1.15)
-    if likely and likely != speed_unit and not side:
-        notes.append(
+    if likely and likely != speed_unit:
+        warnings.append(
             warn(f"By the lengths and times, the speeds are in {likely}, not {speed_unit}.")
         )
     return table.assign(length=length, free_flow_time=time, speed=speed * KMH_PER_UNIT[speed_unit])
@@ -157,9 +162,8 @@ def _measures(
     columns.refuse_rows(
         layer, unread.to_numpy(), column, f"Give a number and one of: {', '.join(units)}."
     )
-    return (pd.to_numeric(parts[0].str.replace(",", ".")) * factor).to_numpy(float), next(
-        iter(units)
-    )
+    values = pd.to_numeric(parts[0].str.replace(",", ".")) * factor
+    return values.to_numpy(float), next(iter(units))
 
 
 def _single_lines(shapes: gpd.GeoSeries) -> gpd.GeoSeries:

@@ -17,20 +17,12 @@ from geotoll.readers import tntp
 from geotoll.readers.layer import with_crs
 from geotoll.readers.points import read_nodes
 from geotoll.readers.table import read_table
-from geotoll.readers.units import MINUTES_PER_UNIT, Units, check_speeds, likely_unit
+from geotoll.readers.units import MINUTES_PER_UNIT, Units, check_speeds, length_unit_of
 
 LINK_COLUMNS = (
     *("link_id", "from", "to", "free_flow_time", "capacity", "coefficient", "alpha", "beta"),
-    *(
-        "function",
-        "length",
-        "background_flow",
-        "max_flow",
-        "connector",
-        "name",
-        "highway",
-        "geometry",
-    ),
+    *("function", "length", "background_flow", "max_flow", "connector", "name", "highway"),
+    "geometry",
 )
 
 
@@ -59,9 +51,11 @@ def read_link_table(
 def read_tntp_network(path: Path, *, nodes: str | Path | None, crs: Any, units: Units) -> Network:
     """Read a TNTP net file."""
     links, first_through = tntp.read_net(path)
-    notes = []
+    warnings = []
     if (closed := np.isinf(links["free_flow_time"])).any():
-        notes.append(warn(f"{path.name}: {closed.sum():,} links of infinite time were left out."))
+        warnings.append(
+            warn(f"{path.name}: {closed.sum():,} links of infinite time were left out.")
+        )
     links["link_id"] = np.arange(1, len(links) + 1)
     if nodes is None:
         node_table = pd.DataFrame({"node_id": np.unique(links[["from", "to"]])})
@@ -69,11 +63,11 @@ def read_tntp_network(path: Path, *, nodes: str | Path | None, crs: Any, units: 
         node_table = read_nodes(nodes, crs=crs)
     with located(path):
         node_table["through"] = columns.numbers(node_table, "node_id", signed=True) >= first_through
-        return _network(links[~closed], node_table, units, notes)
+        return _network(links[~closed], node_table, units, warnings)
 
 
 def _network(
-    links: pd.DataFrame, nodes: pd.DataFrame | None, units: Units, notes: list[str]
+    links: pd.DataFrame, nodes: pd.DataFrame | None, units: Units, warnings: list[str]
 ) -> Network:
     if "length" in links:
         links["length"] = (
@@ -84,22 +78,16 @@ def _network(
             columns.numbers(links, "free_flow_time") * MINUTES_PER_UNIT[units.time]
         )
     if any(isinstance(table, gpd.GeoDataFrame) and table.crs is None for table in (links, nodes)):
-        notes.append(
+        warnings.append(
             warn("The coordinates are not degrees and no crs is given, so they were not used.")
         )
-    network = Network(links, nodes, notes=notes)
+    network = Network(links, nodes, warnings=warnings)
     if network.crs is not None:
-        unit = units.length or "km"
-        likely = likely_unit(
-            network.length / KM_PER_UNIT[unit], lengths_km(network.links.geometry), KM_PER_UNIT, 1.2
-        )
-        if likely and likely != unit:
-            notes.append(
-                warn(f"By the geometry, the lengths are in {likely}, not {unit}. Set length_unit.")
-            )
-        else:
-            check_speeds(network.length, network.links["free_flow_time"].to_numpy(float), notes)
-    return network.edited(notes=notes) if len(notes) > len(network.notes) else network
+        unit, on_ground = units.length or "km", lengths_km(network.links.geometry)
+        length_unit_of(network.length / KM_PER_UNIT[unit], on_ground, unit, unit, warnings)
+        if len(warnings) == len(network.warnings):  # Wrong lengths would explain wrong speeds.
+            check_speeds(network.length, network.links["free_flow_time"].to_numpy(float), warnings)
+    return network.edited(warnings=warnings) if len(warnings) > len(network.warnings) else network
 
 
 def _with_lines(links: pd.DataFrame, crs: Any) -> gpd.GeoDataFrame:

@@ -115,33 +115,20 @@ def read_network(
         if value is not None and key not in _OPTIONS[kind].split()
     ]
     require(not stray, f"{listing(stray)} does not apply to {kind}. Remove it.")
-    classes, units, names = (
-        road_classes(roads, defaults),
-        Units(length_unit, speed_unit, time_unit),
-        dict(columns or {}),
-    )
-    zone_column = names.pop("zone_id", None)
+    classes, names = road_classes(roads, defaults), dict(columns or {})
+    units, zone_column = Units(length_unit, speed_unit, time_unit), names.pop("zone_id", None)
 
     with task(f"Reading {path.name}" if path else "Reading the network"):
         if source is None:
-            network = network_from_ways(
-                download_ways(place, bbox, polygon, {*classes, *STREETS}, download or Download()),
-                classes,
-            )
+            kept_roads = {*classes, *STREETS}
+            ways = download_ways(place, bbox, polygon, kept_roads, download or Download())
+            network = network_from_ways(ways, classes)
         elif kind == "a line layer":
-            lines = (
-                with_crs(source, crs)
-                if path is None
-                else read_layer(path, layer=layer, crs=crs, shape="Line")
-            )
-            require(
-                lines.crs is not None, "the lines have no coordinate reference system. Give crs."
-            )
+            lines = _lines(path or source, layer, crs)
             points = None if nodes is None else read_nodes(nodes, crs=crs)
+            reach = 1.0 if tolerance is None else tolerance
             with located(path or "the lines"):
-                network = network_from_lines(
-                    lines, points, names, units, classes, 1.0 if tolerance is None else tolerance
-                )
+                network = network_from_lines(lines, points, names, units, classes, reach)
         elif path is None:
             network = network_from_ways(osm_graph.ways_from_graph(source), classes)
         elif kind == "OpenStreetMap":
@@ -179,6 +166,14 @@ def _kind(source: Any, path: Path | None) -> str:
     return "TNTP" if suffix == ".tntp" else "a link table" if is_table(path) else "a line layer"
 
 
+def _lines(source: Path | gpd.GeoDataFrame, layer: str | None, crs: Any) -> gpd.GeoDataFrame:
+    if isinstance(source, Path):
+        return read_layer(source, layer=layer, crs=crs, shape="Line")
+    lines = with_crs(source, crs)
+    require(lines.crs is not None, "the lines have no coordinate reference system. Give crs.")
+    return lines
+
+
 def _is_geojson(path: Path) -> bool:
     with path.open("rb") as file:
         return b'"Feature' in file.read(5000)
@@ -188,8 +183,8 @@ def _osm(path: Path, classes: Mapping[str, Any]) -> Network:
     if is_osm_file(path):
         key = fingerprint([path], dict(classes), pd.__version__, gpd.__version__)
         network, reused = kept("networks", key, lambda: read_osm_file(path, classes))
-        for note in network.notes if reused else ():
-            warn(note)
+        for warning in network.warnings if reused else ():
+            warn(warning)
         return network
     ways = (
         osm_graph.read_graphml(path)

@@ -24,7 +24,7 @@ REACH = 30.0
 
 def read_saved_network(path: Path, classes: Mapping[str, RoadClass]) -> Network:
     """Read the network, completing any links that were drawn into it."""
-    package, notes = Package(path), list[str]()
+    package, warnings = Package(path), list[str]()
     package.require("network", FORMAT)
     with located(path):
         links, nodes = package.layer("links"), package.layer("nodes")
@@ -32,7 +32,7 @@ def read_saved_network(path: Path, classes: Mapping[str, RoadClass]) -> Network:
         drawn = (links["from"].isna() | links["to"].isna()).to_numpy()
         if drawn.any():
             links = pd.concat([links[~drawn], _joined(links[drawn], nodes)])
-            notes.append(
+            warnings.append(
                 warn(
                     f"Joined {counted(drawn.sum(), 'drawn link')} to the nearest nodes, both "
                     "ways unless oneway is yes."
@@ -46,14 +46,18 @@ def read_saved_network(path: Path, classes: Mapping[str, RoadClass]) -> Network:
             links["length"] = links["length"].where(
                 links["length"].notna(), lengths_km(links.geometry)
             )
-        links = fill_from_defaults(links.drop(columns="oneway", errors="ignore"), classes, notes)
-        links = _without_stale_turns(links, notes)
+        links = fill_from_defaults(links.drop(columns="oneway", errors="ignore"), classes, warnings)
+        links = _without_stale_turns(links, warnings)
         zones = package.layer("zones") if "zones" in package.names else None
         bans = (
-            bans_from_table(package.layer("bans"), links, notes) if "bans" in package.names else []
+            bans_from_table(package.layer("bans"), links, warnings)
+            if "bans" in package.names
+            else []
         )
         attribution = package.about.get("attribution", "")
-        return Network(links, nodes, zones=zones, bans=bans, attribution=attribution, notes=notes)
+        return Network(
+            links, nodes, zones=zones, bans=bans, attribution=attribution, warnings=warnings
+        )
 
 
 def _joined(drawn: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -71,7 +75,7 @@ def _joined(drawn: gpd.GeoDataFrame, nodes: gpd.GeoDataFrame) -> gpd.GeoDataFram
     return pd.concat([drawn, turned_round(back)])
 
 
-def _without_stale_turns(links: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _without_stale_turns(links: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
     if "turn_from" not in links:
         return links
     known = columns.as_ids(links["link_id"]).astype("str")
@@ -79,7 +83,7 @@ def _without_stale_turns(links: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         links["turn_from"].isin(known) & links["turn_to"].isin(known)
     )
     if stale.any():
-        notes.append(
+        warnings.append(
             warn(
                 f"Left out the penalties of {counted(stale.sum(), 'turn')} whose links were "
                 "deleted."
@@ -88,7 +92,9 @@ def _without_stale_turns(links: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return links[~stale]
 
 
-def bans_from_table(table: pd.DataFrame, links: pd.DataFrame, notes: list[str]) -> list[list[str]]:
+def bans_from_table(
+    table: pd.DataFrame, links: pd.DataFrame, warnings: list[str]
+) -> list[list[str]]:
     """Return the bans of a `ban_table` whose links still exist."""
     bans = (
         table.astype({"step": int})
@@ -100,7 +106,7 @@ def bans_from_table(table: pd.DataFrame, links: pd.DataFrame, notes: list[str]) 
     known = set(columns.as_ids(links["link_id"]).astype("str"))
     kept = [ban for ban in bans if known.issuperset(ban)]
     if len(kept) < len(bans):
-        notes.append(
+        warnings.append(
             warn(f"Left out {counted(len(bans) - len(kept), 'turn ban')} whose links were deleted.")
         )
     return kept

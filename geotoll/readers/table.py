@@ -15,6 +15,7 @@ from geotoll.readers.text import check_archive, existing, read_text
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 20
+_GUARD = r"^'([-+=@])"  # The apostrophe keeps a spreadsheet from running the text.
 _COMMA_DECIMAL = r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?"
 _COMMA_THOUSANDS = r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
 _POINT_THOUSANDS = r"[-+]?[1-9]\d{0,2}(\.\d{3})+"
@@ -122,7 +123,8 @@ def _tidy(rows: dict[int, list[str]], names: Mapping[str, str], labelled: bool) 
     """Name the columns, trim the cells, and drop empty rows and columns."""
     columns = zip_longest(*rows.values(), fillvalue="")
     cells = pd.DataFrame(dict(enumerate(columns)), index=list(rows), dtype="str")
-    cells = cells.apply(lambda column: column.str.strip()).replace("", None)
+    cells = cells.apply(lambda column: column.str.strip().str.replace(_GUARD, r"\1", regex=True))
+    cells = cells.replace("", None)
     header, table = cells.iloc[0], cells.iloc[1:].dropna(how="all")
     if labelled and pd.isna(header[0]) and not header.dropna().map(plain).isin(list(names)).any():
         header[0] = "origins"

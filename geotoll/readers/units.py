@@ -39,33 +39,26 @@ def likely_unit(
 
 
 def length_unit_of(
-    lengths: Floats, on_ground: Floats, stated: str | None, usual: str, notes: list[str]
+    lengths: Floats, on_ground: Floats, stated: str | None, usual: str, warnings: list[str]
 ) -> str:
     """Return the stated unit, or else the one that the geometry suggests; warn if they differ."""
     likely = likely_unit(lengths, on_ground, KM_PER_UNIT, 1.25)
     if likely and likely != (stated or usual):
-        action = (
-            f"were read as {stated}, as length_unit says"
-            if stated
-            else f"were read as such, not as {usual}"
+        action = f"{stated}. Set length_unit" if stated else f"such, not as {usual}"
+        warnings.append(
+            warn(f"By the geometry, the lengths are in {likely}; they were read as {action}.")
         )
-        notes.append(warn(f"By the geometry, the lengths are in {likely}; they {action}."))
     return stated or likely or usual
 
 
-def check_speeds(length: Floats, minutes: Floats, notes: list[str]) -> None:
+def check_speeds(length: Floats, minutes: Floats, warnings: list[str]) -> None:
     """Warn if the lengths and free-flow times give speeds that no road has."""
     usable = (length > 0) & (minutes > 0)
     speed = float(np.median(60 * length[usable] / minutes[usable])) if usable.any() else 50.0
     if not 5 <= speed <= 160:
-        likely = (
-            "times in s"
-            if speed < 5
-            else "times in h"
-            if speed > 600
-            else "speeds in km/h, not mph"
-        )
-        notes.append(
+        too_fast = "times in h" if speed > 600 else "speeds in km/h, not mph"
+        likely = "times in s" if speed < 5 else too_fast
+        warnings.append(
             warn(
                 f"The typical link has a free-flow speed of {speed:,.1f} km/h. Check the units: "
                 f"likely {likely}."

@@ -65,12 +65,7 @@ def _path_sizes(
 
 @kernel
 def _distinct(
-    routes: Routes,
-    candidates: Routes,
-    weight: Floats,
-    part: float,
-    on: Floats,
-    marks: Bools,
+    routes: Routes, candidates: Routes, weight: Floats, part: float, on: Floats, marks: Bools
 ) -> None:
     for pair in range(len(routes.first) - 1):
         for candidate in range(candidates.first[pair], candidates.first[pair + 1]):

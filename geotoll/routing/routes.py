@@ -1,5 +1,6 @@
 """The route store: the routes of all origin-destination pairs in three flat arrays."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,11 @@ def no_routes(pair_count: int) -> Routes:
 def from_counts(route_counts: Ints, link_counts: Ints, links: Ints32) -> Routes:
     """Return a store, given the routes of each pair and the links of each route."""
     return Routes(offsets(route_counts), offsets(link_counts), links)
+
+
+def class_trips(routes: Sequence[Routes], route_flow: Sequence[Floats]) -> Floats:
+    """Return the trips by class and pair, given each class's routes and their flows."""
+    return np.array([own.by_pair(flow) for own, flow in zip(routes, route_flow, strict=True)])
 
 
 def joined(old: Routes, new: Routes) -> Routes:

@@ -13,7 +13,7 @@ from geotoll.api.design import Design
 from geotoll.equilibrium.problem import Problem
 from geotoll.errors import counted, located, recorded, require, require_choice, silenced, warn
 from geotoll.model.link_values import link_values
-from geotoll.model.model import Model
+from geotoll.model.model import Model, derived, layout_of
 from geotoll.model.network import Network
 from geotoll.pricing.deadline import interruptible
 from geotoll.progress import heading, task
@@ -36,7 +36,7 @@ class LoadedStudy:
     title: str
     model: Model
     plans: dict[str, Plan]
-    notes: list[str]
+    warnings: list[str]
     counts: pd.DataFrame | None
     adjustment: Adjustment | None
 
@@ -47,20 +47,20 @@ class LoadedStudy:
             for name, plan in self.plans.items():
                 with located(f"scheme '{name}'"), heading(name):
                     designs[name] = plan(designs)
-            notes = self.notes + ([warn(INTERRUPTED)] if interrupted.is_set() else [])
+            warnings = self.warnings + ([warn(INTERRUPTED)] if interrupted.is_set() else [])
             return Comparison(
                 *on_equal_terms(self.model, designs),
-                self.title,
-                notes,
-                self.text,
-                self.counts,
-                self.adjustment,
+                title=self.title,
+                warnings=warnings,
+                study=self.text,
+                counts=self.counts,
+                adjustment=self.adjustment,
             )
 
 
 def load_study(path: Path, schemes: Collection[str] | None = None) -> LoadedStudy:
     """Read and check a study, keeping only the named schemes if any are named."""
-    with recorded() as notes:
+    with recorded() as warnings:
         study, text = parse_study(path)
         with located(path):
             chosen = _chosen(study, schemes)
@@ -71,17 +71,9 @@ def load_study(path: Path, schemes: Collection[str] | None = None) -> LoadedStud
                 with located(f"scheme '{scheme.name}'"):
                     plans[scheme.name] = plan_scheme(scheme, study, model, path.parent, list(plans))
             with task("Preparing routes"):
-                model.derived(Problem)
-    return LoadedStudy(
-        path,
-        text,
-        study.title or path.resolve().parent.name,
-        model,
-        plans,
-        notes,
-        counts,
-        adjustment,
-    )
+                derived(model, Problem)
+    title = study.title or path.resolve().parent.name
+    return LoadedStudy(path, text, title, model, plans, warnings, counts, adjustment)
 
 
 def read_any_network(source: Path, **options: Any) -> Network:
@@ -102,9 +94,9 @@ def read_model(study: str | Path) -> Model:
     return load_study(Path(study)).model
 
 
-def run_study(study: str | Path, *, schemes: Collection[str] | None = None) -> Comparison:
+def run_study(study: str | Path, *, schemes: str | Collection[str] | None = None) -> Comparison:
     """Run a study file, or only its named schemes. Call ``write`` on the result to save it."""
-    return load_study(Path(study), schemes).run()
+    return load_study(Path(study), [schemes] if isinstance(schemes, str) else schemes).run()
 
 
 def _with_counts(
@@ -118,7 +110,7 @@ def _with_counts(
         if not table.adjust:
             return model, counts, None
         adjustment = adjust_to_counts(model, counts, **table.given("held_out", "seed"))
-    before, after = model.trips.volume.sum(), adjustment.table["trips"].sum()
+    before, after = layout_of(model).trips.volume.sum(), adjustment.table["trips"].sum()
     warn(
         f"The demand was adjusted to {counted(len(adjustment.after.table), 'count')}: from "
         f"{before:,.0f} trips to {after:,.0f}."

@@ -10,7 +10,7 @@ from geotoll.api.searches import levels_request, locations, locations_request, s
 from geotoll.api.toll_sets import toll_set, toll_set_request
 from geotoll.errors import require, require_choice
 from geotoll.model.link_values import link_values
-from geotoll.model.model import Model
+from geotoll.model.model import Model, layout_of
 from geotoll.pricing.location.certificate import Certify
 from geotoll.pricing.second_best.genetic import Genetic
 from geotoll.pricing.second_best.levels import Solver
@@ -38,7 +38,7 @@ def plan_scheme(
         return _plan_locations(scheme, model)
     charge = build_charge(scheme, folder, study.network)
     if isinstance(scheme, schema.GivenScheme):
-        model.priced(charge)
+        layout_of(model).priced(charge)
         return lambda earlier: evaluate(model, charge)
     asked = scheme.given("objective", "min_revenue", "max_revenue", "starts", "seed")
     levels_request(model, charge, **asked)

@@ -64,9 +64,9 @@ class Sweep:
         return bool((self.runs["converged"] & (self.runs["status"] != "infeasible")).all())
 
 
-def run_sweep(study: str | Path, out: str | Path) -> Sweep:
+def run_sweep(study: str | Path, folder: str | Path) -> Sweep:
     """Run a study's ``[sweep]`` into a folder, reusing the runs that are already finished there."""
-    path, folder = Path(study), Path(out)
+    path, folder = Path(study), Path(folder)
     parsed, _ = parse_study(path)
     with located(path), located("sweep"):
         cases = _cases(parsed)
@@ -158,7 +158,7 @@ def _run(shared: tuple[schema.Study, Path, Model], case: dict[str, float]) -> li
             else:
                 plan = plan_scheme(scheme, study, model, folder, list(designs))
                 designs[scheme.name] = plan(designs)
-        table = Comparison(*on_equal_terms(model, designs), "", []).table
+        table = Comparison(*on_equal_terms(model, designs)).table
     table = table.assign(
         toll=table["max_toll"],
         welfare_gain=table["net_welfare"] - table["net_welfare"][BASE],

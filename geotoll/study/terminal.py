@@ -16,6 +16,7 @@ from rich.text import Text
 from geotoll.api.comparison import Comparison
 from geotoll.compiled import on_first_compilation
 from geotoll.errors import counted, listing, logger
+from geotoll.model.model import layout_of
 from geotoll.progress import Report, listening
 from geotoll.study.sweep import Sweep
 from geotoll.writers.results import BASE
@@ -138,6 +139,6 @@ def _amounts(values: pd.Series, sign: str = "") -> list[str]:
 def _toll(row: Any, comparison: Comparison) -> str:
     if not row["booths"]:
         return "none"
-    base_tolls = comparison.base.model.base_tolls
+    base_tolls = layout_of(comparison.base.model).base_tolls
     flat = base_tolls.min() == base_tolls.max() if row.name == BASE else pd.notna(row.get("toll"))
     return f"{row['max_toll']:,.2f}" if flat else f"up to {row['max_toll']:,.2f}"

@@ -62,6 +62,23 @@ def check_folder(folder: Path, names: Collection[str] = _ALL_FILES) -> None:
 
 
 @contextmanager
+def placing(folder: Path, *, overwrite: bool) -> Iterator[Path]:
+    """Yield a place to write files, and move them into the folder once all are whole."""
+    with explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".geotoll-", dir=folder) as staging:
+            yield Path(staging)
+            written = sorted(Path(staging).iterdir())
+            clashes = [file.name for file in written if (folder / file.name).exists()]
+            require(
+                overwrite or not clashes,
+                f"{folder} already holds {listing(clashes)}. Choose another name, or overwrite.",
+            )
+            for file in written:
+                file.replace(folder / file.name)
+
+
+@contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Wait until no other run is writing to the folder, and keep them out meanwhile."""
     with explained(folder), filelock.FileLock(folder / ".geotoll.lock"):

@@ -8,6 +8,7 @@ import pandas as pd
 from geotoll.errors import require, warn
 from geotoll.model.network import Network
 from geotoll.model.turns import all_turns, ban_table
+from geotoll.writers.tables import guarded
 
 _TRANSLATED = ["from", "to", "highway", "speed", "lane_capacity"]
 
@@ -60,7 +61,9 @@ def write_gmns(network: Network, folder: Path) -> None:
     if network.bans:
         tables |= {"movement": _movements(network), "ban": ban_table(network)}
     for name, table in tables.items():
-        table.to_csv(folder / f"{name}.csv", index=False, lineterminator="\n", encoding="utf-8")
+        guarded(table).to_csv(
+            folder / f"{name}.csv", index=False, lineterminator="\n", encoding="utf-8"
+        )
 
 
 def _movements(network: Network) -> pd.DataFrame:

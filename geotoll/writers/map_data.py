@@ -74,10 +74,7 @@ def _scheme(
     zones: gpd.GeoDataFrame | None,
 ) -> dict[str, Any]:
     links = scheme.links[active]
-    largest = scheme.booths.iloc[
-        np.argsort(-scheme.booths["revenue"].abs().to_numpy(), kind="stable")
-    ]
-    booths = booth_layer(results.network, largest[:_MOST_BOOTHS]).to_crs(WGS84)
+    booths = booth_layer(results.network, scheme.largest_booths(_MOST_BOOTHS)).to_crs(WGS84)
     booths = booths.assign(lat=booths.geometry.y.round(6), lon=booths.geometry.x.round(6))
     gain = None
     if zones is not None and f"{name}_gain" in zones:

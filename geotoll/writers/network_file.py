@@ -1,18 +1,17 @@
 """A network to keep, or to inspect and edit in QGIS."""
 
-import tempfile
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 
-from geotoll.errors import listing, require
-from geotoll.model.network import Network
+from geotoll.errors import require
+from geotoll.model.network import Network, require_network
 from geotoll.model.turns import ban_table
 from geotoll.readers.package import Package
 from geotoll.readers.saved_network import FORMAT
 from geotoll.writers import styles
-from geotoll.writers.folder import explained
+from geotoll.writers.folder import explained, placing
 from geotoll.writers.gmns import write_gmns
 from geotoll.writers.package import PackageWriter
 
@@ -23,27 +22,19 @@ def write_network(network: Network, target: str | Path, *, overwrite: bool = Fal
     `read_network` reads either back. Existing files may hold edits, so they are replaced only
     with ``overwrite``.
     """
+    require_network(network)
     path = Path(target)
-    is_package = path.suffix.lower() == ".gpkg"
-    folder = path.parent if is_package else path
-    with explained(path):
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".geotoll-", dir=folder) as staging:
-            if is_package:
-                _write_package(network, Path(staging, path.name))
-            else:
-                write_gmns(network, Path(staging))
-            written = sorted(Path(staging).iterdir())
-            clashes = [file.name for file in written if (folder / file.name).exists()]
-            require(
-                overwrite or not clashes,
-                f"{folder} already holds {listing(clashes)}. Choose another name, or overwrite.",
-            )
-            if clashes and not is_package:  # The replaced network's turns go with it.
-                for name in ("movement.csv", "ban.csv"):
-                    (folder / name).unlink(missing_ok=True)
-            for file in written:
-                file.replace(folder / file.name)
+    if path.suffix.lower() == ".gpkg":
+        with placing(path.parent, overwrite=overwrite) as staging:
+            _write_package(network, staging / path.name)
+        return
+    is_replaced = (path / "link.csv").exists()
+    with placing(path, overwrite=overwrite) as staging:
+        write_gmns(network, staging)
+    if is_replaced and not network.bans:  # The earlier network's turns go with it.
+        with explained(path):
+            for name in ("movement.csv", "ban.csv"):
+                (path / name).unlink(missing_ok=True)
 
 
 def write_findings(findings: pd.DataFrame, path: Path) -> None:
@@ -52,14 +43,10 @@ def write_findings(findings: pd.DataFrame, path: Path) -> None:
         not path.exists() or Package(path).about.get("content") == "findings",
         f"{path} exists and holds something else. Choose another name.",
     )
-    with (
-        explained(path),
-        tempfile.TemporaryDirectory(prefix=".geotoll-", dir=path.parent) as staging,
-    ):
-        package = PackageWriter(Path(staging, path.name))
+    with placing(path.parent, overwrite=True) as staging:
+        package = PackageWriter(staging / path.name)
         package.add("findings", findings, styles.findings())
         package.finish("findings", 1)
-        package.path.replace(path)
 
 
 def _write_package(network: Network, path: Path) -> None:

@@ -66,9 +66,6 @@ def _scheme(results: ResultTables, name: str, scheme: SchemeTables) -> dict[str,
         if len(by_zone) <= 2 * _MOST_ZONES
         else by_zone.iloc[np.r_[:_MOST_ZONES, -_MOST_ZONES:0]]
     )
-    largest = scheme.booths.iloc[
-        np.argsort(-scheme.booths["revenue"].abs().to_numpy(), kind="stable")
-    ]
     welfare = base.figures["welfare"]
     return {
         "name": name,
@@ -81,10 +78,10 @@ def _scheme(results: ResultTables, name: str, scheme: SchemeTables) -> dict[str,
         "zones_losing": int((by_zone["each"] < -5e-4).sum()),
         "zone_count": len(by_zone),
         "local": _local_traffic(results, scheme),
-        "booths": booth_layer(results.network, largest[:_MOST_BOOTHS])
+        "booths": booth_layer(results.network, scheme.largest_booths(_MOST_BOOTHS))
         .replace({np.nan: None})
         .to_dict("records"),
-        "booth_count": len(largest),
+        "booth_count": len(scheme.booths),
         "curve": None
         if scheme.curve is None
         else charts.as_image(charts.toll_curve(scheme.curve, welfare, figures.get("toll"), money)),

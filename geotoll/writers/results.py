@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
-from geotoll.arrays import Bools
+from geotoll.arrays import Bools, Ints
 from geotoll.model.network import Network
 
 BASE = "base"
+_STEPS_BACK = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,11 @@ class SchemeTables:
     outline: gpd.GeoSeries | None = None  # of a cordon or an area
     curve: pd.DataFrame | None = None
     frontier: pd.DataFrame | None = None
+
+    def largest_booths(self, count: int) -> pd.DataFrame:
+        """Return the booths that take in, or pay out, the most."""
+        order = np.argsort(-self.booths["revenue"].abs().to_numpy(), kind="stable")
+        return self.booths.iloc[order[:count]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +71,26 @@ def booth_layer(network: Network, booths: pd.DataFrame) -> pd.DataFrame:
         [name for name in ("link_id", "from", "to", "name", "period") if name in links]
     ]
     table = pd.concat([described.reset_index(drop=True), booths.reset_index(drop=True)], axis=1)
+    if "name" in table:
+        table["near"] = _approaches(network, booths.index.to_numpy())
     if network.crs is None:
         return table
     points = shapely.line_interpolate_point(links.geometry.to_numpy(), 0.35, normalized=True)
     return gpd.GeoDataFrame(table, geometry=points, crs=network.crs)
+
+
+def _approaches(network: Network, rows: Ints) -> pd.Series:
+    """Return the last named road before each link that has no name, as ramps seldom do."""
+    names = network.links["name"].astype("str")
+    is_named, roads = names.notna().to_numpy(), np.flatnonzero(~network.connector)
+    roads = roads[np.argsort(is_named[roads], kind="stable")]
+    entering = np.full(len(network.through), -1)
+    entering[network.head[roads]] = roads  # Where several enter a node, a named one comes last.
+    found = rows
+    for _ in range(_STEPS_BACK):
+        before = entering[network.tail[found]]
+        found = np.where(is_named[found] | (before < 0), found, before)
+    return names.iloc[found].where(~is_named[rows]).reset_index(drop=True)
 
 
 def zone_layer(results: ResultTables) -> pd.DataFrame | None:

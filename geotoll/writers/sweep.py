@@ -1,13 +1,12 @@
 """The tables and plots of a sweep."""
 
-import tempfile
 from pathlib import Path
 
 import pandas as pd
 
 from geotoll.errors import listing, require
 from geotoll.writers import charts
-from geotoll.writers.folder import explained, locked
+from geotoll.writers.folder import explained, locked, placing
 from geotoll.writers.tables import write_csv
 
 FILES = ("sweep-runs.csv", "sweep-spread.csv", "sweep-revenue.png", "sweep-toll.png")
@@ -30,12 +29,10 @@ def write_sweep(
     """Write every run, the spread, and plots of revenue and toll."""
     money, demand = currency or "money", "synthetic" if synthetic else "given"
     labels = {"revenue": f"Revenue ({money} an hour)", "toll": f"Highest toll ({money})"}
-    with locked(folder), tempfile.TemporaryDirectory(prefix=".geotoll-", dir=folder) as staging:
-        write_csv(runs.assign(demand=demand), Path(staging, FILES[0]))
-        write_csv(spread.assign(demand=demand), Path(staging, FILES[1]))
+    with locked(folder), placing(folder, overwrite=True) as staging:
+        write_csv(runs.assign(demand=demand), staging / FILES[0])
+        write_csv(spread.assign(demand=demand), staging / FILES[1])
         for figure, label in labels.items():
             values = dict(iter(runs.dropna(subset=figure).groupby("scheme", sort=False)[figure]))
             chart = charts.spread(values, label + ", with synthetic demand" * synthetic)
-            chart.savefig(Path(staging, f"sweep-{figure}.png"), dpi=150)
-        for name in FILES:
-            Path(staging, name).replace(folder / name)
+            chart.savefig(staging / f"sweep-{figure}.png", dpi=150)

@@ -40,15 +40,19 @@ def _write(
 
 def write_csv(table: pd.DataFrame, target: Path | BinaryIO, *, header: bool = True) -> None:
     """Write a table in UTF-8, so that a spreadsheet runs none of its text."""
-    table = table.copy(deep=False)
-    for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = _as_text(table[column])
-    columns = pa.Table.from_pandas(table, preserve_index=False)
+    columns = pa.Table.from_pandas(guarded(table), preserve_index=False)
     pyarrow.csv.write_csv(columns, target, pyarrow.csv.WriteOptions(include_header=header))
 
 
+def guarded(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before names and text that a spreadsheet would run as a formula."""
+    table = table.copy(deep=False)
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        table[column] = _as_text(table[column])
+    return table.set_axis(_as_text(table.columns.to_series()).to_numpy(), axis=1)
+
+
 def _as_text(column: pd.Series) -> pd.Series:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     codes, values = pd.factorize(column.astype("str"), use_na_sentinel=False)
     safe = values.where(~values.str.match(_FORMULA), "'" + values)
     return pd.Series(safe.take(codes), index=column.index)

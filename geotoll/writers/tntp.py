@@ -8,11 +8,13 @@ import pandas as pd
 from geotoll.arrays import Floats, Ints, ratio
 from geotoll.errors import require, warn
 from geotoll.model import link_functions as packed
-from geotoll.model.model import Model
+from geotoll.model.model import Model, layout_of
+from geotoll.writers.folder import placing
+from geotoll.writers.tables import guarded
 
 
 def write_tntp(
-    model: Model, prefix: str | Path, *, links: pd.DataFrame | None = None
+    model: Model, prefix: str | Path, *, links: pd.DataFrame | None = None, overwrite: bool = False
 ) -> list[Path]:
     """Write ``<prefix>_net.tntp`` and ``_trips.tntp``, and ``_node`` and ``_flow`` where known.
 
@@ -28,8 +30,10 @@ def write_tntp(
         The files' path, up to the underscore.
     links
         An equilibrium's ``links``, for the flow file and the toll column.
+    overwrite
+        Whether to replace existing files.
     """
-    network = model.network
+    layout, network = layout_of(model), model.network
     require(
         not model.periods and model.demand.trip_ends is None,
         "TNTP holds one matrix for one period. Build a model with that.",
@@ -41,7 +45,7 @@ def write_tntp(
         warn("TNTP holds one class of fixed demand: the classes and the response are not written.")
 
     tolls = (
-        model.base_tariff.link_tolls(model.base_tolls)
+        layout.base_tariff.link_tolls(layout.base_tolls)
         if links is None
         else links["toll"].to_numpy()
     )
@@ -67,25 +71,25 @@ def write_tntp(
         )
     if not network.node_ids.equals(pd.Index(number)):
         ids = pd.DataFrame({"node": number[order], "node_id": network.node_ids[order]})
-        texts["ids.csv"] = ids.to_csv(index=False, lineterminator="\n")
+        texts["ids.csv"] = guarded(ids).to_csv(index=False, lineterminator="\n")
 
     paths = [Path(f"{prefix}_{ending}") for ending in texts]
-    paths[0].parent.mkdir(parents=True, exist_ok=True)
-    for path, text in zip(paths, texts.values(), strict=True):
-        path.write_text(text, encoding="utf-8")
+    with placing(paths[0].parent, overwrite=overwrite) as staging:
+        for path, text in zip(paths, texts.values(), strict=True):
+            (staging / path.name).write_text(text, encoding="utf-8")
     return paths
 
 
 def _node_order(model: Model) -> tuple[Ints, int]:
     """Put the nodes closed to through traffic first, and then the other zones."""
     rank = np.full(len(model.network.through), 2)
-    rank[model.trips.zone_nodes] = 1
+    rank[layout_of(model).trips.zone_nodes] = 1
     rank[~model.network.through] = 0
     return np.argsort(rank, kind="stable"), int(np.count_nonzero(rank < 2))
 
 
 def _functions(model: Model) -> dict[str, Floats]:
-    functions = model.network.functions
+    functions = packed.pack_functions(model.network.links)
     require(
         (functions[:, packed.KIND] == packed.POWER).all()
         and not functions[:, packed.BACKGROUND].any(),
@@ -103,7 +107,7 @@ def _functions(model: Model) -> dict[str, Floats]:
 
 
 def _trips(model: Model, number: Ints, zone_count: int) -> str:
-    trips = model.trips
+    trips = layout_of(model).trips
     volume = np.array([group.pce for group in model.classes]) @ trips.volume
     zone = number[trips.zone_nodes]
     by_pair = pd.Series(volume).groupby([zone[trips.origin], zone[trips.destination]]).sum()

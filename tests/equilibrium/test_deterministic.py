@@ -4,6 +4,7 @@ import pytest
 from scipy.optimize import minimize
 
 import geotoll as gt
+from geotoll.model.link_functions import pack_functions
 from tests.samples import (
     NINE_NODE_TRIPS,
     NINE_NODES,
@@ -46,11 +47,9 @@ def test_every_used_route_is_cheapest_by_enumeration(seed, charge, response):
     model = grid_model(seed, response, size=3, route_choice=EXACT)
     result = gt.solve(model, charge(where={"road": "toll"}, toll=1.5))
     table, classes = result.links, {group.name: group for group in TWO_CLASSES}
-    time, length, tolled = (
-        table["time"].to_numpy(),
-        table["length"].to_numpy(),
-        (table["road"] == "toll").to_numpy(),
-    )
+    time = table["time"].to_numpy()
+    length = table["length"].to_numpy()
+    tolled = (table["road"] == "toll").to_numpy()
 
     def money(rows, group):
         on = tolled[rows].astype(int)
@@ -106,7 +105,7 @@ def test_optimum_with_background_flow_matches_a_general_solver():
         from geotoll.equilibrium.link_times import link_costs
 
         load = flow @ incidence
-        time, slope = link_costs(model.network.functions, load, False)
+        time, slope = link_costs(pack_functions(model.network.links), load, False)
         return load @ time, incidence @ (time + load * slope)
 
     wanted = NINE_NODE_TRIPS["trips"].to_numpy()

@@ -143,7 +143,7 @@ def test_distribution_matches_the_thesis_and_scales_unequal_totals():
         dispersion=10,
     )
     model = gt.Model(gt.Network(NINE_NODES), demand)
-    assert "scaled" in model.notes[0]
+    assert "scaled" in model.warnings[0]
     base, best = gt.solve(model), gt.toll_set(model, "marginal-cost").equilibrium
     assert [base.travel_time, *base.od["trips"]] == pytest.approx(
         [2517.91, 5.35, 24.65, 34.65, 35.35], abs=0.005
@@ -247,10 +247,8 @@ def test_gradients_match_differences(name, choice):
 @pytest.mark.parametrize("name", MODELS)
 def test_toll_sets_and_second_best_work_with_each(name):
     model = MODELS[name]()
-    fewest, marginal = (
-        gt.toll_set(model, "min-booths", time_limit=3),
-        gt.toll_set(model, "marginal-cost"),
-    )
+    fewest = gt.toll_set(model, "min-booths", time_limit=3)
+    marginal = gt.toll_set(model, "marginal-cost")
     assert [fewest.gain_achieved, marginal.gain_achieved] == pytest.approx([1, 1], abs=1e-3)
     assert fewest.summary["booths"] <= marginal.summary["booths"]
     design = gt.second_best(model, gt.LinkCharge(where=TOLLABLE, bounds=(0, 30)), starts=1)

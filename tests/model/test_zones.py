@@ -33,7 +33,7 @@ def test_zones_are_split_joined_and_reported(town):
     assert zones["population"].sum() == pytest.approx(12500)
     assert zones["connectors"].tolist() == [4, 4, 4, 4, 0]
     assert zones.to_crs(2100).area[:3].sum() == pytest.approx(districts().area[0], rel=1e-4)
-    assert any("island" in note for note in network.notes)
+    assert any("island" in warning for warning in network.warnings)
     joined = network.links.query("connector and to > 0")["to"]
     assert not (joined // 10 == 5).any()
 
@@ -74,4 +74,4 @@ def test_a_zone_that_the_network_only_touches_counts_in_part(town):
     )
     network = town.connect(zones)
     assert np.sign(network.zones["coverage"] - 0.1).tolist() == [1, 1, -1]
-    assert any("very few streets" in note for note in network.notes)
+    assert any("very few streets" in warning for warning in network.warnings)

@@ -93,8 +93,8 @@ def test_what_is_left_out_is_reported(tmp_path):
     ]
     network = gt.read_network(osm_xml(tmp_path / "a.osm", ways))
     assert set(network.links["from"]) == {11, 13}
-    assert "Left out 3.1 km" in network.notes[0]
-    assert "lacks some nodes of 1 way" in network.notes[1]
+    assert "Left out 3.1 km" in network.warnings[0]
+    assert "lacks some nodes of 1 way" in network.warnings[1]
 
 
 def test_a_bare_ring_survives(tmp_path):

@@ -112,7 +112,7 @@ def test_existing_booths_are_not_counted():
 def test_an_empty_set_is_infeasible(objective, options):
     design = gt.toll_set(nine_nodes(), objective, **options)
     assert design.status == "infeasible"
-    assert "second-best" in design.notes[0]
+    assert "second-best" in design.warnings[0]
 
 
 def test_a_forced_stretch_proves_infeasibility_for_any_classes():
@@ -123,7 +123,7 @@ def test_a_forced_stretch_proves_infeasibility_for_any_classes():
         gt.Model(gt.Network(table), trips((1, 3, 60)), TWO_CLASSES), where={"main": 1}
     )
     assert design.status == "infeasible"
-    assert "along links 2" in design.notes[0]
+    assert "along links 2" in design.warnings[0]
 
 
 def test_designed_flows_need_subsidies():
@@ -152,7 +152,7 @@ def test_rounded_flows_are_repaired():
     table = gt.system_optimum(model).links[["link_id", "flow"]].round(1)
     table.loc[0, "flow"] += 0.3
     design = gt.toll_set(model, target=table)
-    assert "nearest" in design.notes[0]
+    assert "nearest" in design.warnings[0]
     assert design.equilibrium.links["flow"].tolist() == pytest.approx(
         table["flow"].tolist(), abs=0.5
     )

@@ -71,7 +71,7 @@ def test_a_visum_export_is_read_with_its_units():
 
 def test_lengths_in_another_unit_draw_a_warning_that_names_it():
     network = gt.read_network(SQUARE.assign(length=SQUARE.length / 0.3048), length_unit="km")
-    assert any(" ft" in note for note in network.notes)
+    assert any(" ft" in warning for warning in network.warnings)
 
 
 def test_a_missing_crs_is_asked_for_unless_the_coordinates_are_degrees(tmp_path):

@@ -19,10 +19,8 @@ def as_pairs(table):
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
 def test_tables_keep_their_labels(tmp_path, form, suffix):
     long = SQUARE.rename_axis(index="origin", columns="destination").stack().rename("trips")
-    table, path = (
-        long.reset_index() if form == "long" else SQUARE.iloc[:, ::-1],
-        tmp_path / f"m{suffix}",
-    )
+    table = long.reset_index() if form == "long" else SQUARE.iloc[:, ::-1]
+    path = tmp_path / f"m{suffix}"
     (table.to_csv if suffix == ".csv" else table.to_excel)(path, index=form == "square")
     assert as_pairs(gt.read_demand(path)) == long[long > 0].to_dict()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import geotoll as gt
-from geotoll.model.link_functions import SCALE
+from geotoll.model.link_functions import SCALE, pack_functions
 from geotoll.readers.demand import read_link_values
 
 
@@ -31,7 +31,7 @@ def test_tntp_equilibria(shared, name, beckmann, published):
         ].to_numpy()
         # Flows are unique where time rises with flow by more than rounding.
         delay = result.links["time"] - result.links["free_flow_time"]
-        unique = (model.network.functions[:, SCALE] > 0) & (delay > 1e-4)
+        unique = (pack_functions(model.network.links)[:, SCALE] > 0) & (delay > 1e-4)
         assert unique.sum() > 1000
         assert np.abs(result.links["flow"] - flows)[unique].max() < 0.05
 

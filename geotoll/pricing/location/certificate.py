@@ -81,7 +81,10 @@ def check_assumptions(problem: Problem, request: Request, settings: Certify) -> 
             model.demand.response in ("linear", "exponential") or model.demand.is_fixed,
             "fixed, linear or exponential demand",
         ),
-        (not model.limits.names and not model.periods, "one period and no limits on flows"),
+        (
+            not problem.layout.limits.names and not model.periods,
+            "one period and no limits on flows",
+        ),
         (not concave.any(), "convex link times (a power of at least 1)"),
         (math.isfinite(request.bounds[1]), "an upper bound on the tolls"),
         (
@@ -106,9 +109,7 @@ class Certificate:
         self._request, self._settings = request, settings
         self._optimum, self._untolled = assignment.optimum, assignment.untolled
         self._problem = problem = assignment.problem
-        self._minutes = (
-            problem.minutes_per_money[0] * problem.pce[0]
-        )  # car-minutes for one unit of money
+        self._minutes = problem.minutes_per_money[0] * problem.pce[0]  # car-minutes for money
         self._inner = float((self._optimum.surplus * problem.pairs.inner).sum())
         # The most net welfare that so many booths can have.
         self._bounds = self._optimum.welfare - request.booth_cost * np.arange(
@@ -173,9 +174,8 @@ class Certificate:
         reached = max(aim, self._inner - least / self._minutes)
         if values is None:
             return reached, None
-        return reached, values[relaxation.tolls] * (
-            values[relaxation.booths] > 0.5
-        ) / self._problem.toll_minutes[0]
+        tolls = values[relaxation.tolls] / self._problem.toll_minutes[0]
+        return reached, tolls * (values[relaxation.booths] > 0.5)
 
     def _solve(self, relaxation: Relaxation, deadline: Deadline) -> tuple[float, Floats | None]:
         """Return the least that the objective can be, and the best solution found."""

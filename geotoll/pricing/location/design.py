@@ -30,10 +30,8 @@ def best_locations(
             search.run(patience)
             status = "local"
     if certify:
-        certificate, search.deadline = (
-            Certificate(assignment, request, certify),
-            deadline.part(0.98),
-        )
+        certificate = Certificate(assignment, request, certify)
+        search.deadline = deadline.part(0.98)
         with task("Bounding all other schemes") as report, suppress(OutOfTimeError):
             certificate.tighten(
                 lambda: request.worth(search.best), search.polish, search.deadline, report

@@ -48,12 +48,10 @@ def local_model(flows: Flows, booths: Ints, slope: Floats | None = None) -> Loca
     curvature = response[links] + (response.T * np.maximum(steepening, 0.0)) @ response
     if slope is not None:
         slope = slope[booths]
-    elif (
-        len(problem.pce) == 1 and not flows.delay.any()
-    ):  # The gradient then follows from the same response.
-        unpriced = flows.pce_flow * flows.slope - toll_minutes * flows.tariff.link_tolls(
-            flows.tolls
-        )
+    elif len(problem.pce) == 1 and not flows.delay.any():
+        # The gradient then follows from the same response.
+        priced = toll_minutes * flows.tariff.link_tolls(flows.tolls)
+        unpriced = flows.pce_flow * flows.slope - priced
         slope = money * toll_minutes * (unpriced @ response)
     else:
         slope = gradient(flows, "welfare", tolerance=1e-4)[booths]

@@ -35,10 +35,8 @@ def within_loss(optimum: Flows, domain: Domain, pairs: Ints, loss: float) -> Dom
     The loss is at least the sum, over links and pairs, of how far each one's convex cost lies
     above its tangent at the optimum; so no single term can exceed it.
     """
-    problem, curves = (
-        optimum.problem,
-        optimum.curves.in_car_equivalents(optimum.problem.pce[0], pairs),
-    )
+    problem = optimum.problem
+    curves = optimum.curves.in_car_equivalents(optimum.problem.pce[0], pairs)
     marginal, price = optimum.time + optimum.externality, optimum.cost[0, pairs]
 
     def link_cost(flow: Floats) -> Floats:
@@ -78,7 +76,7 @@ class Relaxation:
             problem.pairs.origin[self.pairs], return_inverse=True
         )
         graph = problem.roads
-        self.arcs = np.flatnonzero(~np.append(problem.model.closed[0], False)[graph.link])
+        self.arcs = np.flatnonzero(~np.append(problem.layout.closed[0], False)[graph.link])
         on_link = np.flatnonzero(graph.link[self.arcs] != NO_LINK)
         parts = np.ones(len(on_link)), (graph.link[self.arcs[on_link]], on_link)
         self._link_of_arc = sparse.csr_array(parts, shape=(problem.link_count, len(self.arcs)))
@@ -118,15 +116,11 @@ class Relaxation:
         """
         program, functions, count = self.program, self.problem.functions, self.problem.link_count
         link = owners(offsets(np.array([len(own) - 1 for own in points])))
-        low, high = (
-            np.concatenate([own[:-1] for own in points]),
-            np.concatenate([own[1:] for own in points]),
-        )
-        of_link, one, diagonal = (
-            membership(link, count),
-            sparse.eye_array(len(link)),
-            sparse.diags_array,
-        )
+        low = np.concatenate([own[:-1] for own in points])
+        high = np.concatenate([own[1:] for own in points])
+        of_link = membership(link, count)
+        one = sparse.eye_array(len(link))
+        diagonal = sparse.diags_array
         chosen = program.add_columns(len(link), 0.0, 1.0, integer=integer)
         part = program.add_columns(len(link), 0.0, high - low)  # the flow above the segment's start
         program.add_rows(1.0, 1.0, (of_link, chosen))

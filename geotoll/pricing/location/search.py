@@ -13,6 +13,7 @@ from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.link_response import is_dense
 from geotoll.equilibrium.sensitivity import gradient
 from geotoll.errors import require
+from geotoll.model.charges import check_bounds
 from geotoll.model.tariffs import Tariff
 from geotoll.pricing.deadline import Deadline
 from geotoll.pricing.location.local_model import LocalModel, local_model
@@ -38,10 +39,8 @@ class Request:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        require(
-            0 <= self.bounds[0] <= self.bounds[1],
-            f"bounds are {list(self.bounds)}. Give the lowest toll (0 or more), then the highest.",
-        )
+        check_bounds(self.bounds)
+        require(self.bounds[0] >= 0, "the lowest toll cannot be negative. Raise it to 0.")
         require(0 <= self.booth_cost < math.inf, "booth_cost cannot be negative.")
         require(self.max_booths is None or self.max_booths >= 0, "max_booths cannot be negative.")
 

@@ -11,7 +11,7 @@ from geotoll.arrays import Floats
 from geotoll.equilibrium.assignment import Assignment
 from geotoll.equilibrium.generation import toll_range
 from geotoll.equilibrium.sensitivity import measure
-from geotoll.errors import InputError, require_choice
+from geotoll.errors import InputError, require_choice, require_type
 from geotoll.model.route_choice import Logit
 from geotoll.pricing.deadline import Deadline, OutOfTimeError
 from geotoll.pricing.first_best import first_best_bound
@@ -38,6 +38,7 @@ def best_levels(
     assignment: Assignment, request: Request, solver: Solver, deadline: Deadline
 ) -> Outcome:
     """Return the best levels found; under logit, on a route set that suits them."""
+    require_type("solver", solver, str | PatternSearch | Genetic, "Give a name, or Genetic().")
     if isinstance(solver, str):
         require_choice("solver", solver, _NAMED_SOLVERS)
     settings = _NAMED_SOLVERS[solver] if isinstance(solver, str) else solver
@@ -75,7 +76,7 @@ def search_levels(
                 _search_widening(landscape, settings, known, curve)
         except OutOfTimeError:
             status = "time-limit"
-    best, notes = landscape.best, request.tariff.notes
+    best, warnings = landscape.best, request.tariff.warnings
     assert best is not None
     bound = first_best_bound(assignment, request.objective) if deadline.remaining else None
     if request.excess(best.revenue) and status == "local":
@@ -83,7 +84,7 @@ def search_levels(
     elif bound is not None and math.isclose(measure(best, request.objective), bound, rel_tol=1e-7):
         status = "optimal"
     if request.excess(best.revenue):
-        notes += (
+        warnings += (
             "No tolls were found within the revenue limits; "
             f"the nearest, shown here, raise {best.revenue:,.2f}.",
         )
@@ -99,7 +100,7 @@ def search_levels(
         has_indexes=bound is not None,
         evaluations=landscape.evaluations + (earlier.evaluations if earlier else 0),
         curve=tuple(curve),
-        notes=notes,
+        warnings=warnings,
     )
     if status == "time-limit" or not deadline.remaining:
         return outcome

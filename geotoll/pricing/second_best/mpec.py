@@ -25,7 +25,7 @@ def build_mpec(start: Flows, request: Request, slack: float) -> pyo.ConcreteMode
     require(
         curves.kind == demand_curves.LINEAR
         and not curves.is_coupled
-        and not problem.model.limits.names,
+        and not problem.layout.limits.names,
         "this model needs fixed or linear demand, one period and no limits.",
     )
     groups = [
@@ -89,7 +89,7 @@ def _add_flows(
             balance[c, origin, graph.tail[arc]] -= flow
             if link != NO_LINK:
                 class_flow[c][link] += flow
-                flow.setub(0 if problem.model.closed[c, link] else None)
+                flow.setub(0 if problem.layout.closed[c, link] else None)
     for c, pair in groups:
         origin = int(problem.pairs.origin[pair])
         balance[c, origin, graph.sources[origin]] += model.trips[c, pair]
@@ -154,10 +154,8 @@ def _add_equilibrium(
             c, int(problem.pairs.origin[pair]), int(graph.sinks[problem.pairs.destination[pair]])
         ]
         if curves.rate[c, pair]:
-            end, price = (
-                price,
-                (curves.volume[c, pair] - model.trips[c, pair]) / curves.rate[c, pair],
-            )
+            end = price
+            price = (curves.volume[c, pair] - model.trips[c, pair]) / curves.rate[c, pair]
             model.shortest.add(end >= price)
         excess -= model.trips[c, pair] * price
     model.excess_cost = pyo.Expression(expr=excess)

@@ -7,7 +7,7 @@ import numpy as np
 from geotoll.arrays import Bools, Floats
 from geotoll.equilibrium.assignment import Assignment
 from geotoll.equilibrium.flows import Flows
-from geotoll.model.model import Model
+from geotoll.model.model import Model, layout_of
 from geotoll.model.route_choice import Deterministic
 from geotoll.model.tariffs import LinkTariff, Tariff
 from geotoll.pricing.deadline import Deadline, OutOfTimeError
@@ -23,7 +23,7 @@ def is_plain(model: Model, tariff: Tariff) -> bool:
     """Whether these are the link tolls, on deterministic classes, that toll sets describe."""
     return (
         isinstance(model.route_choice, Deterministic)
-        and model.distribution is None
+        and layout_of(model).distribution is None
         and isinstance(tariff, LinkTariff)
         and tariff.is_plain
         and tariff.cap is None
@@ -44,7 +44,7 @@ def constrained_first_best(
     if first_best_bound(assignment, request.objective) is None:
         return None
     if not alike(assignment.problem) and (
-        assignment.curves.is_coupled or assignment.problem.model.limits.names
+        assignment.curves.is_coupled or assignment.problem.layout.limits.names
     ):
         return None
     found = design_toll_set(

@@ -32,9 +32,8 @@ def search_from_starts(
     if not known:
         for part in np.linspace(0, 1, 7) ** 3:
             landscape.score(low + part * (high - low))
-    typical = float(np.abs(known[0] if known else landscape.best_levels).mean()) or 0.02 * float(
-        (high - low).max()
-    )
+    best = known[0] if known else landscape.best_levels
+    typical = float(np.abs(best).mean() or 0.02 * (high - low).max())
     reach = 0.5 * typical or 1.0
     starts = known or list(_starts(landscape, low, high, typical, count))
     search = partial(

@@ -89,10 +89,8 @@ class Conditions:
             + rate * (tolls - margin * self._anchor)
             + self._leeway.on_links @ extra
         )
-        cost, price = (
-            routes.sums(link_cost),
-            (1 - margin) * target.price[c] + self._leeway.on_prices[c] @ extra,
-        )
+        cost = routes.sums(link_cost)
+        price = (1 - margin) * target.price[c] + self._leeway.on_prices[c] @ extra
         elastic, slack = ~np.isnan(price), TOLERANCE * (rate or 1.0)
         dearest = np.where(elastic, price, -routes.cheapest(-cost))
         try:

@@ -42,26 +42,28 @@ def design_toll_set(
     assignment = assignment.with_optimum() if aim is None else assignment
     tariff = LinkTariff(assignment.problem.model.network, request.links)
     empty = Outcome(assignment, tariff, np.zeros(len(tariff)), "infeasible")
-    notes: list[str] = []
+    warnings: list[str] = []
     try:
-        choice = _choose(assignment, aim, request, deadline, notes)
+        choice = _choose(assignment, aim, request, deadline, warnings)
     except EmptySetError as error:
         advice = "Allow more links, wider bounds or subsidies, or use second-best."
         words = ["No tolls within these restrictions bring about the target.", *error.args, advice]
-        return replace(empty, notes=(*notes, " ".join(words)))
+        return replace(empty, warnings=(*warnings, " ".join(words)))
     except OutOfTimeError:
-        note = "No tolls were found in the time allowed, so none are charged. Raise time_limit."
-        return replace(empty, status="time-limit", notes=(*notes, note), solved=False)
+        warning = "No tolls were found in the time allowed, so none are charged. Raise time_limit."
+        return replace(empty, status="time-limit", warnings=(*warnings, warning), solved=False)
     reached = aimed_flows(assignment, aim)
     if reached is not None and not reached.converged:
-        notes.append(f"Its target stopped at gap {reached.gap:.1e}, so the tolls are approximate.")
+        warnings.append(
+            f"Its target stopped at gap {reached.gap:.1e}, so the tolls are approximate."
+        )
         choice.status = "local"
     return replace(
         empty,
         tolls=choice.tolls,
         status=choice.status,
         bound=choice.bound,
-        notes=tuple(notes),
+        warnings=tuple(warnings),
         aim=reached,
         limited=request.constraint_costs != "tolled",
     )
@@ -73,7 +75,7 @@ def aimed_flows(assignment: Assignment, aim: Aim) -> Flows | None:
 
 
 def build_target(
-    assignment: Assignment, aim: Aim, request: Request, deadline: Deadline, notes: list[str]
+    assignment: Assignment, aim: Aim, request: Request, deadline: Deadline, warnings: list[str]
 ) -> Target:
     """Return the aim as route flows that drivers could be brought to choose."""
     if aim is None:
@@ -90,7 +92,7 @@ def build_target(
     target = reallocate(assignment.base, aim, True, deadline)
     change = np.abs(assignment.problem.pce @ target.class_flow - aim)
     if (repaired := change > 1e-6 * (1 + aim.max())).any():
-        notes.append(
+        warnings.append(
             f"No routes of the demand add up to the target's flows. The nearest that do were used, "
             f"which differ on {counted(repaired.sum(), 'link')}, by up to {change.max():,.3g}."
         )
@@ -98,7 +100,7 @@ def build_target(
 
 
 def big_m(
-    target: Target, request: Request, deadline: Deadline, notes: list[str]
+    target: Target, request: Request, deadline: Deadline, warnings: list[str]
 ) -> tuple[Floats, Floats] | None:
     """Return limits on the tolls for the node-potential model, if its objective needs them."""
     if request.goal != "min-booths":
@@ -106,7 +108,7 @@ def big_m(
     toll_set = TollSet(target, replace(request, formulation="detour-cuts"))
     if (caps := toll_caps(toll_set, deadline)) is None:
         most = 10 * target.problem.prohibitive_toll
-        notes.append(
+        warnings.append(
             f"Nothing limits these tolls, so only those up to {most:,.3g} were considered."
         )
         caps = (
@@ -117,14 +119,14 @@ def big_m(
 
 
 def _choose(
-    assignment: Assignment, aim: Aim, request: Request, deadline: Deadline, notes: list[str]
+    assignment: Assignment, aim: Aim, request: Request, deadline: Deadline, warnings: list[str]
 ) -> Choice:
     problem = assignment.problem
     if request.goal == "marginal-cost" and (alike(problem) or assignment.route_set is not None):
-        return _marginal_cost(assignment.optimum, request, notes)
-    if aim is None and not alike(problem) and not problem.model.limits.names:
+        return _marginal_cost(assignment.optimum, request, warnings)
+    if aim is None and not alike(problem) and not problem.layout.limits.names:
         refuse_if_bypassed(assignment.optimum, request)
-    target = build_target(assignment, aim, request, deadline, notes)
+    target = build_target(assignment, aim, request, deadline, warnings)
     with task("Choosing from the toll set") as report:
         if request.goal == "marginal-cost":
             # No one toll is every class's marginal cost; take the valid ones nearest to the mean.
@@ -138,15 +140,15 @@ def _choose(
             solve_model,
         )
 
-        doubts = len(notes)
+        doubts = len(warnings)
         tolls = solve_model(
-            build_model(target, request, big_m(target, request, deadline, notes)), deadline
+            build_model(target, request, big_m(target, request, deadline, warnings)), deadline
         )
-        proven = len(notes) == doubts and request.epsilon is None and request.penalty is None
+        proven = len(warnings) == doubts and request.epsilon is None and request.penalty is None
         return Choice(np.where(np.abs(tolls) < 1e-5, 0.0, tolls), "optimal" if proven else "local")
 
 
-def _marginal_cost(optimum: Flows, request: Request, notes: list[str]) -> Choice:
+def _marginal_cost(optimum: Flows, request: Request, warnings: list[str]) -> Choice:
     tolls = marginal_cost_tolls(optimum)
     if request.constraint_costs == "tolled":
         tolls = tolls + optimum.delay / optimum.problem.toll_minutes[0]
@@ -158,7 +160,7 @@ def _marginal_cost(optimum: Flows, request: Request, notes: list[str]) -> Choice
         raise EmptySetError(f"Marginal-cost tolls range from {own.min():,.3g} to {own.max():,.3g}.")
     if alike(optimum.problem):
         return Choice(own)
-    notes.append(
+    warnings.append(
         "The classes weigh tolls differently, so these price the mean delay and are not exact."
     )
     return Choice(own, "evaluated")

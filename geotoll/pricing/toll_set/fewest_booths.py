@@ -111,10 +111,8 @@ def _more_covers(
                 break
             booths = chosen.copy()
         # Open as many links as leave the tolls impossible; the rest are a cover.
-        wide, groups = (
-            booths | toll_set.request.existing,
-            [random.permutation(np.flatnonzero(~booths))],
-        )
+        wide = booths | toll_set.request.existing
+        groups = [random.permutation(np.flatnonzero(~booths))]
         while groups and share.remaining:
             group = groups.pop()
             trial = wide.copy()

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import dijkstra
 from geotoll.arrays import Ints, cheapest_arcs, totals
 from geotoll.equilibrium.flows import Flows
 from geotoll.errors import listing
+from geotoll.model.turns import ban_rows, penalty_rows
 from geotoll.pricing.toll_set.request import EmptySetError, Request
 
 _STARTS = 400
@@ -19,9 +20,9 @@ def refuse_if_bypassed(flows: Flows, request: Request) -> None:
     subsidies, tolls only make that stretch dearer still.
     """
     problem, network = flows.problem, flows.problem.model.network
-    free = ~network.connector & network.through[network.tail] & ~problem.model.closed.any(axis=0)
+    free = ~network.connector & network.through[network.tail] & ~problem.layout.closed.any(axis=0)
     free[request.links] = False
-    for turn in (*network.banned_rows, *network.turn_links[:, 1:].tolist()):
+    for turn in (*ban_rows(network), *penalty_rows(network)[:, 1:].tolist()):
         free[list(turn)] = False  # A bypass must be open whatever comes before and after it.
     if request.low < 0 or not free.any():
         return

@@ -11,7 +11,7 @@ from operator import itemgetter
 import numpy as np
 from scipy import sparse
 
-from geotoll.arrays import Floats, membership, totals
+from geotoll.arrays import Floats, membership
 from geotoll.equilibrium.demand_curves import Curves
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.link_times import link_costs
@@ -20,7 +20,7 @@ from geotoll.pricing.deadline import Deadline
 from geotoll.pricing.linear import Program
 from geotoll.pricing.toll_set.target import Target, used
 from geotoll.progress import task
-from geotoll.routing.routes import Routes, joined
+from geotoll.routing.routes import Routes, class_trips, joined
 from geotoll.routing.sweeps import NegativeCycleError
 
 _STEPS = 1e-7 * 4.0 ** np.arange(14)  # Demand is linearised ever more finely around its value.
@@ -32,24 +32,23 @@ def reallocate(start: Flows, pce_flow: Floats, exact: bool, deadline: Deadline) 
     """Return the target with at most these link flows, or if ``exact`` the nearest to them."""
     problem, curves = start.problem, start.curves
     require(
-        not curves.is_coupled and not problem.model.limits.names,
+        not curves.is_coupled and not problem.layout.limits.names,
         "with destination choice, periods or limits, a toll set needs classes that weigh tolls "
-        "alike, "
-        "and the optimum or a scheme of link tolls as its target. Use second-best instead.",
+        "alike, and the optimum or a scheme of link tolls as its target. Use second-best.",
     )
     graph = problem.toll_graph(problem.untolled)
     time = link_costs(problem.functions, pce_flow, False)[0]
     rates = problem.toll_minutes
     rates = np.where(rates > 0, rates, np.min(rates[rates > 0], initial=1.0) / _EXEMPT)
     base = time + problem.link_minutes
-    routes = [used(problem, start.routes[c], start.route_flow[c])[0] for c in start.classes]
+    routes = [used(start.routes[c], start.route_flow[c])[0] for c in start.classes]
     trips = start.trips
 
     with task("Splitting the flows among routes") as report:
         while True:
             master = _Master(start, routes, base, rates, trips, pce_flow, exact)
             route_flow, tolls, price = master.solve(deadline)
-            before, trips = trips, master.trips(route_flow)
+            before, trips = trips, class_trips(routes, route_flow)
             added = 0
             for c in start.classes:
                 link_cost = base[c] + rates[c] * tolls
@@ -68,16 +67,15 @@ def reallocate(start: Flows, pce_flow: Floats, exact: bool, deadline: Deadline) 
                 break
 
     kept, kept_flow = zip(
-        *(used(problem, r, f) for r, f in zip(routes, route_flow, strict=True)), strict=True
+        *(used(r, f) for r, f in zip(routes, route_flow, strict=True)), strict=True
     )
     price = np.where(curves.rate > 0, curves.asked(price), np.nan)
     loaded = sum(
         pce * r.load(f, len(time)) for pce, r, f in zip(problem.pce, kept, kept_flow, strict=True)
     )
     if exact and np.abs(loaded - pce_flow).max() > 1e-7 * (1 + pce_flow.max()):
-        return reallocate(
-            start, np.asarray(loaded), exact, deadline
-        )  # now at the repaired flows' times
+        # Once more, at the repaired flows' times.
+        return reallocate(start, np.asarray(loaded), exact, deadline)
     return Target(
         problem, time, kept, kept_flow, price, tolls if problem.toll_minutes.all() else None
     )
@@ -112,7 +110,7 @@ class _Master:
         exact: bool,
     ) -> None:
         problem, curves = start.problem, start.curves
-        self._routes, self._weight = routes, problem.pce / rates
+        self._weight = problem.pce / rates
         self._program = program = Program(dual_feasibility_tolerance=1e-9)
         self._columns, on_links, self._pair_rows = [], [], []
         dearest = 1e3 * problem.prohibitive_toll
@@ -156,10 +154,4 @@ class _Master:
             [np.maximum(values[columns], 0.0) for columns in self._columns],
             -duals[self._link_rows],
             price,
-        )
-
-    def trips(self, route_flow: Sequence[Floats]) -> Floats:
-        parts = zip(self._routes, route_flow, strict=True)
-        return np.array(
-            [totals(routes.pair, flow, len(routes.first) - 1) for routes, flow in parts]
         )

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geotoll.arrays import Floats, totals
+from geotoll.arrays import Floats
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.problem import Problem
-from geotoll.routing.routes import Routes
+from geotoll.routing.routes import Routes, class_trips
 
 ConstraintCosts = Literal["kept", "free", "tolled"]
 
@@ -46,10 +46,7 @@ class Target:
     @cached_property
     def trips(self) -> Floats:
         """Vehicles by class and pair."""
-        parts = zip(self.routes, self.route_flow, strict=True)
-        return np.array(
-            [totals(routes.pair, flow, self.problem.pair_count) for routes, flow in parts]
-        )
+        return class_trips(self.routes, self.route_flow)
 
     @cached_property
     def class_flow(self) -> Floats:
@@ -63,11 +60,9 @@ class Target:
         return self.problem.toll_factor @ self.class_flow
 
 
-def used(problem: Problem, routes: Routes, flow: Floats) -> tuple[Routes, Floats]:
+def used(routes: Routes, flow: Floats) -> tuple[Routes, Floats]:
     """Return the routes that carry flow, with their flows."""
-    keep = (
-        flow > _DUST * np.maximum(totals(routes.pair, flow, problem.pair_count), 1e-3)[routes.pair]
-    )
+    keep = flow > _DUST * np.maximum(routes.by_pair(flow), 1e-3)[routes.pair]
     return routes.only(keep), flow[keep]
 
 
@@ -75,7 +70,7 @@ def target_of(flows: Flows, anchor: Floats, constraint_costs: ConstraintCosts = 
     """Return an equilibrium or optimum as a target, each class on its own routes."""
     problem, curves = flows.problem, flows.curves
     routes, route_flow = zip(
-        *(used(problem, flows.routes[c], flows.route_flow[c]) for c in flows.classes), strict=True
+        *(used(flows.routes[c], flows.route_flow[c]) for c in flows.classes), strict=True
     )
     price = np.where(curves.elastic, curves.asked(flows.cost), np.nan)
     time = flows.time + flows.delay
@@ -85,7 +80,7 @@ def target_of(flows: Flows, anchor: Floats, constraint_costs: ConstraintCosts = 
     on_prices, pinned = curves.free_terms()
     free = np.zeros(0, np.int64)
     if constraint_costs == "free" and len(flows.multipliers):
-        limits = problem.model.limits
+        limits = problem.layout.limits
         free = np.flatnonzero(limits.matrix @ flows.pce_flow >= limits.maximum * (1 - 1e-6))
     terms = on_prices[0].shape[1]
     if not terms + len(free):
@@ -96,7 +91,7 @@ def target_of(flows: Flows, anchor: Floats, constraint_costs: ConstraintCosts = 
     ]
     leeway = Leeway(
         on_links=sparse.vstack(
-            [sparse.csr_array((terms, problem.link_count)), problem.model.limits.matrix[free]]
+            [sparse.csr_array((terms, problem.link_count)), problem.layout.limits.matrix[free]]
         ).T.tocsr(),
         on_prices=on_prices,
         low=np.append(np.full(terms, -np.inf), -flows.multipliers[free]),
@@ -131,7 +126,7 @@ def marginal_cost_tolls(flows: Flows) -> Floats:
 def benefit(flows: Flows) -> float:
     """Return what the system optimum maximises: surplus plus transfers, in car-minutes."""
     problem = flows.problem
-    if problem.model.distribution is not None:
+    if problem.layout.distribution is not None:
         return -float(flows.pce_flow @ (flows.time + problem.distance_minutes[0]))
     paid = (
         flows.graph.toll_minutes * (flows.booth_flow @ flows.tolls)
