@@ -16,11 +16,14 @@ _EARTH = pyproj.Geod(ellps="WGS84")
 
 
 def lengths_km(lines: gpd.GeoSeries) -> Floats:
-    """Return the lines' lengths on the ground."""
-    points, line = shapely.get_coordinates(lines.to_crs(WGS84).to_numpy(), return_index=True)
-    inside = line[1:] == line[:-1]
+    """Return the lines' lengths on the ground, without the gaps between their parts."""
+    parts, line = lines.to_crs(WGS84).to_numpy(), np.arange(len(lines))
+    if (shapely.get_num_geometries(parts) > 1).any():
+        parts, line = shapely.get_parts(parts, return_index=True)
+    points, part = shapely.get_coordinates(parts, return_index=True)
+    inside = part[1:] == part[:-1]
     steps = distances_km(points[:-1][inside], points[1:][inside])
-    return totals(line[1:][inside], steps, len(lines))
+    return totals(line[part[1:][inside]], steps, len(lines))
 
 
 def distances_km(starts: Floats, ends: Floats) -> Floats:

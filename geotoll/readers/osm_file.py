@@ -1,11 +1,13 @@
 """OpenStreetMap files: .pbf, and XML plain or compressed."""
 
 import bz2
+import ctypes
 import gzip
 import io
 import re
 import tempfile
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ import osmium
 import pandas as pd
 
 from geotoll.arrays import Floats, Ints, offsets
-from geotoll.errors import InputError, located
+from geotoll.errors import InputError, located, require
 from geotoll.model.network import Network
 from geotoll.model.size_limits import MOST, check_size
 from geotoll.prepare.osm_network import network_from_ways
@@ -48,7 +50,7 @@ def read_osm_file(path: Path, classes: Mapping[str, RoadClass]) -> Network:
             if suffix in _PACKINGS:
                 _check_unpacked_size(path)
             ways = _read(file, {*classes, *STREETS})
-        except (RuntimeError, EOFError, OSError, osmium.InvalidLocationError) as error:
+        except (RuntimeError, IndexError, EOFError, OSError, osmium.InvalidLocationError) as error:
             raise InputError(
                 f"cannot be read as OpenStreetMap data ({error}). It may be cut short; download "
                 "or export it again."
@@ -116,12 +118,28 @@ def _as_opl(file: osmium.io.File, classes: Collection[str], marks: _Marks) -> st
         keep.TagFilter(*BOOTH_TAGS).enable_for(kinds.NODE),
         keep.KeyFilter(*RESTRICTION_KEYS).enable_for(kinds.RELATION),
     )
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, "roads.opl")
-        target = osmium.io.File(str(path), "opl,add_metadata=false,locations_on_ways=true")
-        with osmium.io.Reader(file) as reader, osmium.SimpleWriter(target) as writer:
+        with osmium.io.Reader(file) as reader, _opl_writer(path) as writer:
             osmium.apply(reader, locations, *filters, marks, keep.EntityFilter(kinds.WAY), writer)
         return path.read_text("utf-8", errors="replace")
+
+
+@contextmanager
+def _opl_writer(path: Path) -> Iterator[osmium.SimpleWriter]:
+    target = osmium.io.File(str(path), "opl,add_metadata=false,locations_on_ways=true")
+    writer = osmium.SimpleWriter(target)
+    try:
+        with writer:
+            yield writer
+    except BaseException as error:
+        # A writer that has failed aborts the process when it is destroyed, so it never must be.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(writer))
+        require(
+            "Write failed" not in f"{error} {error.__context__}",
+            f"there is no room for a working copy in {tempfile.gettempdir()}. Free some space.",
+        )
+        raise
 
 
 def _tags(text: str) -> Tags:

@@ -1,6 +1,9 @@
 import bz2
 import gzip
+import subprocess
+import sys
 from itertools import pairwise
+from xml.sax.saxutils import quoteattr
 
 import osmium
 import pytest
@@ -181,3 +184,53 @@ def test_an_osmnx_graph_gives_the_roads_of_its_file(tmp_path):
         for source in (path, osmnx.graph_from_xml(path, simplify=False))
     )
     assert from_graph.tolist() == pytest.approx(from_file.tolist())
+
+
+def one_street(ids, *, nodes_last=False, lat="38.001", name="Mill"):
+    nodes = "".join(
+        f'<node id="{node}" lon="23.00{number}" lat="{lat}"/>' for number, node in enumerate(ids)
+    )
+    tags = f'<tag k="highway" v="primary"/><tag k="name" v={quoteattr(name)}/>'
+    references = "".join(f'<nd ref="{node}"/>' for node in ids)
+    ways = f'<way id="{ids[0]}">{references}{tags}</way><way id="9">{tags}</way>'
+    return f'<osm version="0.6">{ways + nodes if nodes_last else nodes + ways}</osm>'
+
+
+@pytest.mark.parametrize(
+    ("ids", "nodes_last"), [([1, 2, 3], True), ([-1, -2, -3], False), ([1, -2, 2**34], False)]
+)
+def test_files_from_editors_keep_their_nodes(tmp_path, ids, nodes_last):
+    (tmp_path / "a.osm").write_text(one_street(ids, nodes_last=nodes_last), "utf-8")
+    network = gt.read_network(tmp_path / "a.osm")
+    assert set(network.node_ids) == {ids[0], ids[2]}
+    assert network.links.get_coordinates()["x"].tolist()[:3] == [23.0, 23.001, 23.002]
+
+
+def test_any_name_is_kept(tmp_path):
+    name = 'a=b, 100% %20% @n1x2y3 Οδός 道 🛣\n\u2028"end"'
+    (tmp_path / "a.osm").write_text(one_street([1, 2], name=name), "utf-8")
+    assert set(gt.read_network(tmp_path / "a.osm").links["name"]) == {name}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [('<osm version="0.6"/>', "no drivable road"), (one_street([1, 2], lat="95"), "a.osm")],
+    ids=["empty", "off the globe"],
+)
+def test_a_file_without_usable_roads_is_refused(tmp_path, text, message):
+    (tmp_path / "a.osm").write_text(text, "utf-8")
+    with pytest.raises(gt.InputError, match=message):
+        gt.read_network(tmp_path / "a.osm")
+
+
+def test_a_full_temporary_folder_is_an_error_and_no_crash(tmp_path):
+    pytest.importorskip("resource")
+    (tmp_path / "a.osm").write_text(one_street([1, 2], name="x" * 200), "utf-8")
+    code = (
+        "import resource; from geotoll.cli import main; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); main()"
+    )
+    command = [sys.executable, "-B", "-c", code, "check", tmp_path / "a.osm"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "Free some space" in done.stderr

@@ -60,6 +60,50 @@ def test_a_transcad_export_gives_each_direction_its_own_values():
     assert table["capacity"].to_dict() == {1: 10, 2: 20, -1: 11, -3: 31}
 
 
+def test_an_aequilibrae_export_gives_each_direction_its_own_values():
+    export = SQUARE[["geometry"]].assign(
+        link_id=[1, 2, 3],
+        a_node=[7, 8, 9],
+        b_node=[8, 9, 7],
+        direction=[0, 1, -1],
+        distance=[1000, 1000, 2000],
+        speed_ab=60,
+        speed_ba=30,
+        capacity_ab=[10, 20, 30],
+        capacity_ba=[11, 21, 31],
+    )
+    table = gt.read_network(export).links.set_index(["from", "to"])
+    assert table["capacity"].to_dict() == {(7, 8): 10, (8, 9): 20, (8, 7): 11, (7, 9): 31}
+    assert table["free_flow_time"].tolist() == pytest.approx([1, 1, 2, 4])
+
+
+@pytest.mark.parametrize(("height", "count"), [(0, 8), (6, 4)])
+def test_parts_are_joined_only_at_the_same_height(height, count):
+    parts = [[(-9, 0, 0), (0, 0, 0), (9, 0, 0)], [(0, -9, height), (0, 0, height), (0, 9, height)]]
+    shape = shapely.MultiLineString(np.add(parts, [470_000, 4_200_000, 0]).tolist())
+    network = gt.read_network(gpd.GeoDataFrame(geometry=[shape], crs=2100))
+    assert len(network) == count
+    assert network.length.sum() == pytest.approx(0.072, rel=2e-3)
+
+
+@pytest.mark.parametrize(("page", "name"), [("cp1253", "Λεωφόρος"), ("cp1252", "Rua São João")])
+@pytest.mark.parametrize("stated", [True, False])
+def test_a_shapefile_in_a_code_page_keeps_its_names(tmp_path, page, name, stated):
+    SQUARE.assign(name=name).to_file(tmp_path / "a.shp", encoding=page)
+    if not stated:
+        (tmp_path / "a.cpg").unlink()
+    assert set(gt.read_network(tmp_path / "a.shp").links["name"]) == {name}
+
+
+def test_gmns_guards_formulas_and_reads_them_back(tmp_path):
+    network = gt.read_network(SQUARE.assign(name="=1+1", link_id=["a", "@b", "+c"]))
+    gt.write_network(network, tmp_path)
+    cells = pd.read_csv(tmp_path / "link.csv")[["link_id", "name"]].stack()
+    assert not cells.str.match("[-+=@]").any()
+    columns = ["link_id", "name"]
+    assert gt.read_network(tmp_path).links[columns].equals(network.links[columns])
+
+
 def test_a_visum_export_is_read_with_its_units():
     export = SQUARE[["geometry"]][:1].assign(
         NO=7, FROMNODENO=1, TONODENO=2, LENGTH="1.000km", V0PRT="30km/h", CAPPRT=800

@@ -1,7 +1,7 @@
 import pytest
 
 import geotoll as gt
-from tests.samples import grid, links, trips
+from tests.samples import grid, links, nine_nodes, trips
 
 NET = """<NUMBER OF LINKS> 4
 <FIRST THRU NODE> 3
@@ -46,3 +46,12 @@ def test_written_files_give_the_same_equilibrium(tmp_path, case):
     )
     assert after.links["flow"].tolist() == pytest.approx(before["flow"].tolist(), abs=1e-6)
     assert (tmp_path / "x_flow.tntp").read_text().split()[7] == str(before["flow"][0])
+
+
+def test_files_are_replaced_only_on_request(tmp_path):
+    (tmp_path / "x_net.tntp").write_text("mine")
+    with pytest.raises(gt.InputError, match="already holds x_net"):
+        gt.write_tntp(nine_nodes(), tmp_path / "x")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    gt.write_tntp(nine_nodes(), tmp_path / "x", overwrite=True)
+    assert len(gt.read_network(tmp_path / "x_net.tntp")) == 18
