@@ -14,9 +14,12 @@ import sys
 import tempfile
 import tomllib
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from resource import RUSAGE_CHILDREN, getrusage
 from time import perf_counter
+from timeit import repeat
 
 import numpy as np
 import osmium
@@ -27,6 +30,7 @@ import geotoll as gt
 from geotoll.arrays import cheapest_arcs
 from geotoll.equilibrium.problem import Problem
 from geotoll.model.model import layout_of
+from geotoll.routing.sweeps import distances
 
 logging.getLogger("geotoll").setLevel(logging.ERROR)
 
@@ -37,7 +41,8 @@ def timed(function, *arguments):
         os.environ["GEOTOLL_CACHE"] = cache
         began = perf_counter()
         seconds = function(*arguments)
-        return seconds or perf_counter() - began, peak_megabytes()
+        seconds = seconds or perf_counter() - began
+    return seconds, max(peak_megabytes(), getrusage(RUSAGE_CHILDREN).ru_maxrss / 1024)
 
 
 def apart(label, function, *arguments):
@@ -90,28 +95,38 @@ def measure_import(study, scratch, options):
     print(f"Ten cities / one: {apart('Ten cities', read, scratch / 'ten.osm.pbf') / one}")
 
 
+def race(label, **searches):
+    """Print the best of five times for two searches, and return what they find."""
+    seconds = {name: min(repeat(search, number=1, repeat=5)) for name, search in searches.items()}
+    ratio = seconds["SciPy"] / seconds["geotoll"]
+    print(f"{label}: {seconds['geotoll']:.3f} s; SciPy / geotoll: {ratio:.1f}")
+    return searches["geotoll"](), searches["SciPy"]()
+
+
 def measure_trees(study, scratch, options):
-    """Least costs between all zones. SciPy gets the same graph, and times only its search."""
+    """SciPy gets the same graph, and times only its search."""
     problem = Problem(gt.read_model(study))
     graph, pairs = problem.roads, problem.pairs
     cost = np.append(problem.free_flow, 0.0)[graph.link] + 1e-12
-    matrix = cheapest_arcs(graph.tail, graph.head, cost, graph.size)
-    searches = {
-        "geotoll": lambda: problem.search.shortest(cost)[0],
-        "SciPy": lambda: dijkstra(matrix, indices=graph.sources, return_predecessors=True)[0],
-    }
-    seconds, found = {}, {}
-    for name, search in [*searches.items()] * 2:
-        began = perf_counter()
-        found[name] = search()
-        seconds[name] = perf_counter() - began
-    expected = found["SciPy"][pairs.origin, graph.sinks[pairs.destination]]
-    np.testing.assert_allclose(found["geotoll"][~pairs.inner], expected[~pairs.inner])
-    print(f"Trees: {seconds}; SciPy / geotoll: {seconds['SciPy'] / seconds['geotoll']:.1f}")
+    trees = partial(dijkstra, cheapest_arcs(graph.tail, graph.head, cost, graph.size))
+    ours, theirs = race(
+        "Routes between all zones",
+        geotoll=lambda: problem.search.shortest(cost)[0],
+        SciPy=lambda: trees(indices=graph.sources, return_predecessors=True)[0],
+    )
+    np.testing.assert_allclose(ours, theirs[pairs.origin, graph.sinks[pairs.destination]])
+    ours, theirs = race(
+        "Costs from all zones to every vertex",
+        geotoll=lambda: distances(graph, cost, graph.sources),
+        SciPy=lambda: trees(indices=graph.sources),
+    )
+    np.testing.assert_allclose(ours, theirs)
 
 
 def run(study, out):
-    gt.run_study(study).write(out)
+    """The command itself, from starting Python to its exit."""
+    command = [sys.executable, "-m", "geotoll", "run", study, "--out", out]
+    subprocess.run(command, capture_output=True, check=True)
 
 
 def measure_study(study, scratch, options):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, shortest_path
+from scipy.sparse.csgraph import breadth_first_order
 
-from geotoll.arrays import Bools, Floats, Ints, Ints32, cheapest_arcs, offsets, spans
+from geotoll.arrays import Bools, Ints, Ints32, offsets, spans
 from geotoll.compiled import kernel
 from geotoll.routing.routes import Routes
 
@@ -85,13 +85,6 @@ class Graph:
                 state=known // self.size,
                 place=np.append(self.place, np.arange(self.size, len(known))),
             )
-        )
-
-    def distances(self, arc_cost: Floats, starts: Ints, backwards: bool = False) -> Floats:
-        """Return the least cost from each start to every vertex, or ``backwards`` to the start."""
-        matrix = cheapest_arcs(self.tail, self.head, arc_cost + 1e-300, self.size)
-        return shortest_path(
-            matrix.T if backwards else matrix, "D" if arc_cost.min() >= 0 else "BF", indices=starts
         )
 
     def trace(self, routes: Routes, origin: Ints, destination: Ints, marked: Bools) -> Routes:

@@ -1,9 +1,10 @@
 """Shortest routes in a contraction hierarchy, for several origins at a time.
 
-A sweep visits only the destinations and their ancestors. Dead ends and the inner nodes of chains
-rank lowest, so it never meets them.
+A sweep for routes visits only the destinations and their ancestors. Dead ends and the inner nodes
+of chains rank lowest, so it never meets them.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -99,10 +100,9 @@ class Sweeps:
     def _search(
         self, metric: Metric, first: int, stop: int, limit: Floats, cost: Floats, length: Ints
     ) -> Ints32:
-        shape = (LANES, int(self.hierarchy.depth.max()) + 1)
-        climbs = _Climbs(np.empty(shape, np.int32), np.empty(shape), np.empty(shape, np.int32))
+        climbs = _no_climbs(self.hierarchy)
         distance = np.empty((len(self._plan.swept), LANES))
-        scratch = np.empty((4, len(self.hierarchy.rank) + 2 * shape[1]), np.int32)
+        scratch = np.empty((4, len(self.hierarchy.rank) + 2 * climbs.cost.shape[1]), np.int32)
         scratch[3] = 0
         return _search(
             self.hierarchy,
@@ -117,6 +117,32 @@ class Sweeps:
             distance,
             scratch,
         )
+
+
+def distances(graph: Graph, arc_cost: Floats, starts: Ints, *, backwards: bool = False) -> Floats:
+    """Return the least cost from each start to every vertex, or ``backwards`` to the start."""
+    hierarchy = contract(replace(graph, tail=graph.head, head=graph.tail) if backwards else graph)
+    cost, found = customize(hierarchy, arc_cost).cost, np.empty((len(starts), graph.size))
+    swept = np.arange(graph.size)[::-1].copy()
+    row = swept.astype(np.int32)
+    upper_row, vertex_row = row[hierarchy.upper], row[hierarchy.rank]
+
+    def sweep(batches: range) -> None:
+        climbs, distance = _no_climbs(hierarchy), np.empty((graph.size, LANES))
+        for first in batches:
+            sources = hierarchy.rank[starts[first : first + LANES]]
+            _climb(hierarchy, cost, row, sources, climbs, distance)
+            _sweep(hierarchy.first_up, upper_row, cost, swept, distance)
+            _by_start(distance, vertex_row, found[first : first + LANES])
+
+    batches, threads = range(0, len(starts), LANES), thread_count()
+    in_parallel(sweep, [batches[part::threads] for part in range(min(threads, len(batches)))])
+    return found
+
+
+def _no_climbs(hierarchy: Hierarchy) -> _Climbs:
+    shape = (LANES, int(hierarchy.depth.max()) + 1)
+    return _Climbs(np.empty(shape, np.int32), np.empty(shape), np.empty(shape, np.int32))
 
 
 def _refuse_negative_cycle(metric: Metric) -> None:
@@ -231,6 +257,15 @@ def _sweep(first_up: Ints, upper_row: Ints32, cost: Floats, swept: Ints, distanc
                 best[lane] = through if through < best[lane] else best[lane]
         for lane in range(LANES):
             distance[index, lane] = best[lane]
+
+
+@kernel
+def _by_start(distance: Floats, row: Ints32, found: Floats) -> None:
+    """Copy the distances out, in tiles that stay in the cache."""
+    for first in range(0, len(row), 64):
+        for lane in range(len(found)):
+            for vertex in range(first, min(first + 64, len(row))):
+                found[lane, np.uint32(vertex)] = distance[np.uint32(row[np.uint32(vertex)]), lane]
 
 
 @kernel

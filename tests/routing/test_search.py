@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
+from geotoll.arrays import cheapest_arcs
 from geotoll.routing.graph import Pairs, road_graph
 from geotoll.routing.routes import from_counts
 from geotoll.routing.search import Search
-from geotoll.routing.sweeps import NegativeCycleError
+from geotoll.routing.sweeps import NegativeCycleError, distances
 from geotoll.routing.trie import RouteTrie
 
 
@@ -36,6 +37,16 @@ def test_costs_and_routes_match_bellman_ford(seed, hierarchy):
         links = routes.links[routes.start[route] : routes.start[route + 1]]
         assert [pair // size, *head[links]] == [*tail[links], pair % size]
         assert len(set(tail[links])) == len(links)
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+def test_whole_trees_match_scipy(backwards):
+    random = np.random.default_rng(0)
+    graph, _ = all_pairs(*random.integers(70, size=(2, 160)), 70)
+    cost, starts = random.random(len(graph.link)), random.permutation(graph.size)[:37]
+    matrix = cheapest_arcs(graph.tail, graph.head, cost, graph.size)
+    expected = shortest_path(matrix.T if backwards else matrix, indices=starts)
+    assert distances(graph, cost, starts, backwards=backwards) == pytest.approx(expected)
 
 
 def test_a_profitable_loop_is_named():

@@ -27,6 +27,7 @@ from geotoll.pricing.location.relaxation import Domain, Relaxation, within_loss
 from geotoll.pricing.location.search import Request
 from geotoll.pricing.second_best.shortcuts import is_plain
 from geotoll.progress import Report
+from geotoll.routing.sweeps import distances
 
 Breakpoints = Literal["optimum", "even"]
 
@@ -249,9 +250,9 @@ class Certificate:
             return caps
         time = link_costs(problem.functions, relaxation.domain.flow[0], False)[0]
         cost = problem.toll_graph(problem.untolled).arc_costs(0, time, np.zeros(0))
-        before = graph.distances(cost, graph.sources[problem.pairs.origin[relaxation.pairs]])
-        after = graph.distances(
-            cost, graph.sinks[problem.pairs.destination[relaxation.pairs]], backwards=True
+        before = distances(graph, cost, graph.sources[problem.pairs.origin[relaxation.pairs]])
+        after = distances(
+            graph, cost, graph.sinks[problem.pairs.destination[relaxation.pairs]], backwards=True
         )
         spare = (
             curves.price(relaxation.domain.trips[0])[:, None]

@@ -13,6 +13,7 @@ from geotoll.model import link_functions as packed
 from geotoll.pricing.second_best.request import Request
 from geotoll.pricing.toll_set.potentials import MOST_ROWS
 from geotoll.routing.graph import NO_LINK
+from geotoll.routing.sweeps import distances
 
 
 def build_mpec(start: Flows, request: Request, slack: float) -> pyo.ConcreteModel:
@@ -132,7 +133,7 @@ def _add_equilibrium(
     model.shortest = pyo.ConstraintList()
     for c, origin in origins:
         arc_cost = start.graph.arc_costs(c, start.time, start.tolls)
-        for vertex, value in enumerate(graph.distances(arc_cost, graph.sources[[origin]])[0]):
+        for vertex, value in enumerate(distances(graph, arc_cost, graph.sources[[origin]])[0]):
             model.potential[c, origin, vertex].value = min(
                 value, arc_cost[np.isfinite(arc_cost)].sum()
             )
