@@ -46,23 +46,23 @@ def contract(graph: Graph) -> Hierarchy:
 def contracted(size: int, arcs: bytes) -> Hierarchy:
     """Keep the latest hierarchies: a study's models and tariffs mostly have the same arcs."""
     ends = np.frombuffer(arcs, np.int32).reshape(2, -1)
-    rank = _minimum_degree(size, *ends)
+    order = _minimum_degree(size, *ends)
+    low, high = np.divmod(np.unique(_edge_keys(order[ends], size)), size)
+    first_up, upper, parent = _fill(offsets(np.bincount(low, minlength=size)), high)
+    place, depth = _postorder(parent)
+    rank = place[order]
+    edges = np.sort(place[owners(first_up)] * size + place[upper])
+    lower, upper = np.array(np.divmod(edges, size), np.int32)
     tail, head = rank[ends]
-    keys = np.minimum(tail, head) * size + np.maximum(tail, head)
-    low, high = np.divmod(np.unique(keys), size)
-    first_up, upper, depth = _fill(offsets(np.bincount(low, minlength=size)), high)
-    lower = owners(first_up)
-    edges = np.sort(lower * size + upper)
-    upper = (edges % size).astype(np.int32)
     return Hierarchy(
         rank=rank,
-        first_up=first_up,
+        first_up=offsets(np.bincount(lower, minlength=size)),
         upper=upper,
-        lower=lower.astype(np.int32),
+        lower=lower,
         first_down=offsets(np.bincount(upper, minlength=size)),
         down_edge=np.argsort(upper, kind="stable").astype(np.int32),
         depth=depth,
-        shortcut=2 * np.searchsorted(edges, keys) + (tail > head),
+        shortcut=2 * np.searchsorted(edges, _edge_keys(rank[ends], size)) + (tail > head),
     )
 
 
@@ -72,6 +72,10 @@ def customize(hierarchy: Hierarchy, arc_cost: Floats) -> Metric:
     metric = Metric(np.full(count, np.inf), np.empty((count, 2), np.int32))
     _customize(hierarchy, arc_cost, metric.cost, metric.halves, np.zeros_like(hierarchy.depth))
     return metric
+
+
+def _edge_keys(ends: Ints, size: int) -> Ints:
+    return ends.min(axis=0) * size + ends.max(axis=0)
 
 
 def _minimum_degree(size: int, tail: Ints32, head: Ints32) -> Ints:
@@ -85,12 +89,15 @@ def _minimum_degree(size: int, tail: Ints32, head: Ints32) -> Ints:
 
 
 @allocating_kernel
-def _fill(first_edge: Ints, high: Ints) -> tuple[Ints, Ints32, Ints32]:
-    """Eliminate in rank order: a vertex inherits the upper neighbours of its children."""
+def _fill(first_edge: Ints, high: Ints) -> tuple[Ints, Ints32, Ints]:
+    """Eliminate in rank order: a vertex inherits the upper neighbours of its children.
+
+    Returns the edges, and each vertex's parent; a root's is one beyond the last vertex.
+    """
     size = len(first_edge) - 1
     first_up = np.zeros(size + 1, np.int64)
     upper = np.empty(len(high) + size, np.int32)
-    # Vertex numbers are stored plus one, so that zero means none.
+    # Except in `parent`, vertex numbers are stored plus one, so that zero means none.
     child, sibling = np.zeros(size, np.int64), np.zeros(size, np.int64)
     seen_by, parent = np.zeros(size, np.int64), np.zeros(size, np.int64)
     count = 0
@@ -114,15 +121,28 @@ def _fill(first_edge: Ints, high: Ints) -> tuple[Ints, Ints32, Ints32]:
         lowest = size
         for edge in range(first_up[vertex], count):
             lowest = min(lowest, upper[edge])
+        parent[vertex] = lowest
         if lowest < size:
-            parent[vertex] = lowest + 1
             sibling[vertex], child[lowest] = child[lowest], vertex + 1
 
-    depth = np.zeros(size, np.int32)
+    return first_up, upper[:count], parent
+
+
+@allocating_kernel
+def _postorder(parent: Ints) -> tuple[Ints, Ints32]:
+    """Return ranks that keep each subtree together, which suits the cache; and their depths."""
+    size = len(parent)
+    below, end = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
+    for vertex in range(size):
+        below[parent[vertex]] += below[vertex] + 1
+    place, depth = np.zeros(size, np.int64), np.zeros(size, np.int32)
+    end[size] = size
     for vertex in range(size - 1, -1, -1):
-        if parent[vertex]:
-            depth[vertex] = depth[parent[vertex] - 1] + 1
-    return first_up, upper[:count], depth
+        place[vertex] = end[vertex] = end[parent[vertex]] - 1
+        end[parent[vertex]] -= below[vertex] + 1
+        if parent[vertex] < size:
+            depth[place[vertex]] = depth[place[parent[vertex]]] + 1
+    return place, depth
 
 
 @allocating_kernel
