@@ -13,7 +13,7 @@ from geotoll.equilibrium.breakpoints import solve_breakpoints
 from geotoll.equilibrium.demand_curves import Curves, fixed_curves
 from geotoll.equilibrium.deterministic import solve_deterministic
 from geotoll.equilibrium.flows import Flows
-from geotoll.equilibrium.generation import Collector
+from geotoll.equilibrium.generation import Collector, toll_range
 from geotoll.equilibrium.limits import solve_within_limits
 from geotoll.equilibrium.logit import solve_logit
 from geotoll.equilibrium.problem import Problem
@@ -24,7 +24,6 @@ from geotoll.model.route_choice import Deterministic, Logit
 from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, task
 from geotoll.routing.enumeration import all_routes
-from geotoll.routing.routes import no_routes
 
 SHARP_GAP = 1e-13
 
@@ -156,22 +155,42 @@ class Assignment:
         """Return the assignment whose routes also suit the system optimum."""
         if not self.generates_routes:
             return self
-        collector, rough = self._collector(), derived(self.problem.model, _rough_assignment)
+        collector, rough = self._collector(), self._rough
         collector.add_used(rough.optimum)
         collector.add_used(rough.untolled)
         return self._with(collector, self.base)
 
-    def covering(self, tariff: Tariff, levels: Sequence[Floats]) -> "Assignment":
-        """Return the assignment whose routes also suit each of these tolls."""
+    def covering(self, tariff: Tariff, low: Floats, high: Floats) -> "Assignment":
+        """Return the assignment whose routes also suit a range of tolls, and prohibitive ones."""
         if not self.generates_routes:
             return self
-        collector, rough = self._collector(), derived(self.problem.model, _rough_assignment)
-        with task("Generating routes") as report:
-            for number, flows in enumerate(rough._solve_range(tariff, levels)):
-                report(number / len(levels), f"{collector.routes.size:,} routes")
+        collector = self._collector()
+        levels = toll_range(
+            low, high, self.problem.prohibitive_level(tariff), collector.choice.effort
+        )
+        with task("Generating routes"):
+            for flows in self._rough._solve_each(tariff, collector.cover(tariff, levels)):
                 collector.add_used(flows)
-                if len(levels) == 1:  # A range of tolls brings out the alternatives by itself.
-                    collector.add_alternatives(flows)
+        return self._with(collector, self.base)
+
+    def around(self, tariff: Tariff, tolls: Floats) -> "Assignment":
+        """Return the assignment whose routes also suit these tolls.
+
+        Logit drivers take tolled and free routes that are not the best, so the best ones without
+        the tolls and under prohibitive ones are offered too.
+        """
+        if not self.generates_routes:
+            return self
+        collector, rough = self._collector(), self._rough
+        prohibitive = np.maximum(tolls, self.problem.prohibitive_level(tariff))
+        extremes = [0 * tolls, np.where(tolls > 0, prohibitive, tolls)]
+        collector.cover(tariff, [tolls])
+        with task("Generating routes"):
+            own, *others = rough._solve_each(tariff, [tolls, *collector.cover(tariff, extremes)])
+            collector.add_used(own)
+            collector.add_alternatives(own)
+            for flows in others:
+                collector.add_used(flows)
         return self._with(collector, rough.base if self.route_set is None else self.base)
 
     def settled(self, solved: Sequence[Flows]) -> tuple["Assignment", Sequence[Flows]]:
@@ -199,23 +218,29 @@ class Assignment:
                 collector.add_distinct(other.route_set.routes)
         return self._with(collector, self.base)
 
-    def _solve_range(self, tariff: Tariff, levels: Sequence[Floats]) -> list[Flows]:
+    def _solve_each(self, tariff: Tariff, levels: Sequence[Floats]) -> list[Flows]:
         """Solve each from the base: starting from a neighbour would bring out fewer routes."""
         # What is built on first use is built here, before the threads share it.
         base, _, _ = self.base, self.curves, self.problem.toll_graph(tariff).search
-        if tariff is base.tariff and np.array_equal(levels, [base.tolls]):
-            return [base]
-        return in_parallel(lambda tolls: self.solve(tariff, tolls, start=base), levels)
+
+        def solve(tolls: Floats) -> Flows:
+            is_base = tariff is base.tariff and np.array_equal(tolls, base.tolls)
+            return base if is_base else self.solve(tariff, tolls, start=base)
+
+        return in_parallel(solve, levels)
+
+    @property
+    def _rough(self) -> "Assignment":
+        return derived(self.problem.model, _rough_assignment)
 
     def _collector(self) -> Collector:
         assert isinstance(self.choice, Logit)
-        known = self.route_set.routes if self.route_set else no_routes(self.problem.pair_count)
-        return Collector(self.problem, self.choice, known)
+        return Collector(self.problem, self.choice, self.route_set)
 
     def _with(self, collector: Collector, near_base: Flows) -> "Assignment":
         if self.route_set is not None and collector.routes is self.route_set.routes:
             return self
-        route_set = RouteSet(self.problem, collector.routes, collector.choice)
+        route_set = RouteSet(self.problem, collector.routes, collector.choice, collector.covered)
         return Assignment(self.problem, self.choice, route_set, near_base)
 
     def _solve(
@@ -261,7 +286,7 @@ def _base_assignment(model: Model) -> Assignment:
     if choice.routes == "all":
         routes = all_routes(problem.roads, problem.pairs)
         return Assignment(problem, choice, RouteSet(problem, routes, choice))
-    assignment = assignment.covering(problem.layout.base_tariff, [problem.layout.base_tolls])
+    assignment = assignment.around(problem.layout.base_tariff, problem.layout.base_tolls)
     return assignment.settled([assignment.base])[0]
 
 

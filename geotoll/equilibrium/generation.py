@@ -6,7 +6,7 @@ A route joins if it differs enough from the pair's others, or is clearly cheaper
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -15,7 +15,9 @@ from geotoll.arrays import Bools, Floats
 from geotoll.compiled import in_parallel
 from geotoll.equilibrium.flows import Flows
 from geotoll.equilibrium.problem import Problem
+from geotoll.equilibrium.route_set import RouteSet
 from geotoll.model.route_choice import Logit
+from geotoll.model.tariffs import Tariff
 from geotoll.routing.overlap import distinct
 from geotoll.routing.routes import Routes, joined, no_routes
 
@@ -40,8 +42,21 @@ _DRAWS, _TOLL_STEPS = 6, 3  # at an effort of one
 class Collector:
     """A growing route set."""
 
-    def __init__(self, problem: Problem, choice: Logit, routes: Routes) -> None:
-        self.problem, self.choice, self.routes = problem, choice, routes
+    def __init__(self, problem: Problem, choice: Logit, known: RouteSet | None) -> None:
+        self.problem, self.choice = problem, choice
+        self.routes = known.routes if known else no_routes(problem.pair_count)
+        self.covered = known.covered if known else frozenset()
+
+    def cover(self, tariff: Tariff, levels: Sequence[Floats]) -> list[Floats]:
+        """Note that routes are generated at these tolls; return those at which none were before."""
+        kind = type(tariff), tariff.cap, np.asarray(tariff.multipliers).tobytes()
+        fresh: dict[Hashable, Floats] = {}
+        for tolls in levels:
+            charged = tariff.booth_links.tobytes(), tolls.tobytes(), tariff.link_tolls(tolls).sum()
+            if (key := (kind, charged) if tolls.any() else None) not in self.covered:
+                fresh[key] = tolls
+        self.covered |= set(fresh)
+        return list(fresh.values())
 
     def add_used(self, flows: Flows) -> None:
         """Offer the routes of a deterministic equilibrium, each pair's fullest first."""

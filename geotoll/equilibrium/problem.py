@@ -84,6 +84,11 @@ class Problem:
         prices = self.free_flow_cost[paying].max(axis=1, initial=0.0) / self.toll_minutes[paying]
         return 2 * float(prices.max(initial=0.0)) or 1.0
 
+    def prohibitive_level(self, tariff: Tariff) -> float:
+        """Return a level that few would pay, allowing for how many times a booth charges it."""
+        quantity = tariff.link_tolls(np.ones(len(tariff)))[tariff.booth_links]
+        return self.prohibitive_toll / max(float(np.median(quantity)) if len(tariff) else 1.0, 1.0)
+
     def toll_graph(self, tariff: Tariff) -> TollGraph:
         """Return the graph in which routes pay this tariff."""
         if tariff not in self._toll_graphs:

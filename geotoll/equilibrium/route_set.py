@@ -1,5 +1,7 @@
 """The fixed set of routes that logit drivers choose from."""
 
+from collections.abc import Hashable
+
 import numpy as np
 from scipy import sparse
 
@@ -16,8 +18,15 @@ from geotoll.routing.trie import RouteTrie
 class RouteSet:
     """Routes shared by all classes, with what no toll or flow changes about them."""
 
-    def __init__(self, problem: Problem, routes: Routes, choice: Logit) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        routes: Routes,
+        choice: Logit,
+        covered: frozenset[Hashable] = frozenset(),
+    ) -> None:
         self.problem, self.routes, self.choice = problem, routes, choice
+        self.covered = covered  # the tolls that the routes were generated at
         self.pair = routes.pair
         self.trie = RouteTrie(routes)
         self.functions = problem.functions[self.trie.links]

@@ -10,7 +10,7 @@ def given_tolls(assignment: Assignment, tariff: Tariff, tolls: Floats) -> Outcom
     """Return the tolls with an assignment whose routes suit them."""
     near = None
     if assignment.generates_routes:
-        assignment = assignment.covering(tariff, [tolls])
+        assignment = assignment.around(tariff, tolls)
         assignment, (near,) = assignment.settled([assignment.solve(tariff, tolls)])
     level = float(tolls[0]) if len(tolls) and (tolls == tolls[0]).all() else None
     return Outcome(

@@ -9,10 +9,8 @@ import numpy as np
 
 from geotoll.arrays import Floats
 from geotoll.equilibrium.assignment import Assignment
-from geotoll.equilibrium.generation import toll_range
 from geotoll.equilibrium.sensitivity import measure
 from geotoll.errors import InputError, require_choice, require_type
-from geotoll.model.route_choice import Logit
 from geotoll.pricing.deadline import Deadline, OutOfTimeError
 from geotoll.pricing.first_best import first_best_bound
 from geotoll.pricing.outcome import CurvePoint, Outcome, Status
@@ -42,10 +40,8 @@ def best_levels(
     if isinstance(solver, str):
         require_choice("solver", solver, _NAMED_SOLVERS)
     settings = _NAMED_SOLVERS[solver] if isinstance(solver, str) else solver
-    if isinstance(choice := assignment.choice, Logit):
-        low, high = (np.full(len(request.tariff), bound, dtype=float) for bound in request.bounds)
-        levels = toll_range(low, high, _prohibitive(assignment, request), choice.effort)
-        assignment = assignment.covering(request.tariff, levels)
+    low, high = (np.full(len(request.tariff), bound, dtype=float) for bound in request.bounds)
+    assignment = assignment.covering(request.tariff, low, high)
     outcome = search_levels(assignment, request, settings, deadline, None)
     for _ in range(_MOST_REGENERATIONS):
         if outcome.status != "local" or outcome.near is None:
@@ -113,12 +109,6 @@ def _refit(
     return search_levels(assignment, request, settings, Deadline(seconds), earlier)
 
 
-def _prohibitive(assignment: Assignment, request: Request) -> float:
-    """Return a level that few would pay, allowing for how many times a trip pays it."""
-    quantity = request.tariff.link_tolls(np.ones(len(request.tariff)))[request.tariff.booth_links]
-    return assignment.problem.prohibitive_toll / max(float(np.median(quantity)), 1.0)
-
-
 def _search_widening(
     landscape: Landscape, settings: _Settings, known: list[Floats], curve: list[CurvePoint]
 ) -> None:
@@ -129,7 +119,7 @@ def _search_widening(
         landscape.score(levels)
     if math.isfinite(high):
         return _search_range(landscape, settings, low, high, known, curve)
-    width = _prohibitive(landscape.assignment, request)
+    width = landscape.assignment.problem.prohibitive_level(request.tariff)
     for _ in range(_MOST_WIDENINGS):
         top = max(low, 0.0) + width
         _search_range(landscape, settings, low, top, known, curve)

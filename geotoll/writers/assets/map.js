@@ -52,11 +52,11 @@ function tollMap(map, data) {
       row(`Revenue, ${money}`, "revenue"),
       row("Trips", "trips"),
       row("Vehicle-hours", "travel_time", 1 / 60),
-      !isBase && [`Welfare, ${money}`, "", signed(own.welfare - base.figures.welfare)],
+      !isBase && [`Welfare, ${money}`, "", signed(own.net_welfare - base.figures.net_welfare)],
       [own.toll === undefined ? `Highest toll, ${money}` : `Toll, ${money}`, number(own.toll ?? own.max_toll, 2), ""],
       ["Booths", number(own.booths, 0), ""],
     ]));
-    const doubt = !own.converged ? "Not converged" : { infeasible: "Infeasible: shown without tolls", "time-limit": "Stopped early" }[own.status];
+    const doubt = !own.converged ? "Not converged" : { infeasible: "Infeasible: no tolls meet the request", "time-limit": "Stopped early" }[own.status];
     if (doubt) figures.append(element("p", { className: "gt-flag" }, doubt));
   }
 
