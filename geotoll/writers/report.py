@@ -116,6 +116,6 @@ def _local_traffic(results: ResultTables, scheme: SchemeTables) -> dict[str, Any
 def _number(value: float | None, digits: int | None = None, sign: str = "") -> str:
     if value is None or not math.isfinite(value):
         return "–"
-    digits = (0 if abs(value) >= 1000 or not value else 2) if digits is None else digits
+    digits = (0 if abs(value) >= 100 or not value else 2) if digits is None else digits
     rounded = round(value, digits) + 0.0
     return f"{rounded:{sign if rounded else ''},.{digits}f}".replace("-", "−")

@@ -8,12 +8,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from geotoll.arrays import Bools, Ints
 from geotoll.model.network import Network
 
 BASE = "base"
-_STEPS_BACK = 8
+_NEAR = 2.0  # km along the roads
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,25 +74,35 @@ def booth_layer(network: Network, booths: pd.DataFrame) -> pd.DataFrame:
     ]
     table = pd.concat([described.reset_index(drop=True), booths.reset_index(drop=True)], axis=1)
     if "name" in table:
-        table["near"] = _approaches(network, booths.index.to_numpy())
+        table["near"] = _nearest_names(network, booths.index.to_numpy())
     if network.crs is None:
         return table
     points = shapely.line_interpolate_point(links.geometry.to_numpy(), 0.35, normalized=True)
     return gpd.GeoDataFrame(table, geometry=points, crs=network.crs)
 
 
-def _approaches(network: Network, rows: Ints) -> pd.Series:
-    """Return the last named road before each link that has no name, as ramps seldom do."""
-    names = network.links["name"].astype("str")
-    is_named, roads = names.notna().to_numpy(), np.flatnonzero(~network.connector)
-    roads = roads[np.argsort(is_named[roads], kind="stable")]
-    entering = np.full(len(network.through), -1)
-    entering[network.head[roads]] = roads  # Where several enter a node, a named one comes last.
-    found = rows
-    for _ in range(_STEPS_BACK):
-        before = entering[network.tail[found]]
-        found = np.where(is_named[found] | (before < 0), found, before)
-    return names.iloc[found].where(~is_named[rows]).reset_index(drop=True)
+def _nearest_names(network: Network, rows: Ints) -> pd.Series:
+    """Return the nearest untolled road with a name, for each link that has none, such as a ramp."""
+    names, roads = network.links["name"].astype("str"), ~network.connector
+    is_free = network.links.get("toll", pd.Series("no", names.index)).astype("str") != "yes"
+    named = np.flatnonzero(names.notna() & roads & is_free)
+    link_at = np.full(len(network.through) + 1, -1)  # The last place stands for no node.
+    link_at[network.tail[named]] = link_at[network.head[named]] = named
+    nameless, found = names.iloc[rows].isna().to_numpy(), np.full(len(rows), -1)
+    if len(named) and nameless.any():
+        parts = network.length[roads] + 1e-9, (network.tail[roads], network.head[roads])
+        graph = sparse.csr_array(parts, shape=(len(network.through),) * 2)
+        starts = np.flatnonzero(link_at >= 0)
+        nearest = dijkstra(
+            graph,
+            directed=False,
+            indices=starts,
+            limit=_NEAR,
+            min_only=True,
+            return_predecessors=True,
+        )[2]
+        found[nameless] = link_at[np.maximum(nearest[network.tail[rows[nameless]]], -1)]
+    return names.reindex(found).reset_index(drop=True)
 
 
 def zone_layer(results: ResultTables) -> pd.DataFrame | None:

@@ -49,9 +49,11 @@ def test_routes_have_geometry():
     )
 
 
-def test_a_booth_on_a_nameless_ramp_is_near_the_road_before_it():
+def test_a_booth_on_a_nameless_ramp_is_placed_by_the_nearest_named_road():
     links = pd.DataFrame({"from": [1, 5, 2, 3], "to": [2, 2, 3, 4], "free_flow_time": 1.0})
-    network = gt.Network(links.assign(capacity=9, name=["Mill Road", None, None, None]))
+    network = gt.Network(
+        links.assign(capacity=9, length=[1, 3, 1, 1], name=["Mill Road", None, None, None])
+    )
     trips = pd.DataFrame({"origin": [1], "destination": [4], "trips": [1]})
     booths = gt.solve(gt.Model(network, trips), gt.LinkCharge(toll=1)).booths
     assert booths["near"].fillna("").tolist() == ["", "", "Mill Road", "Mill Road"]

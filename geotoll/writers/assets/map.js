@@ -85,7 +85,7 @@ function tollMap(map, data) {
       if (labelled) taken.push(at);
       const html = element("div", {}, labelled && element("span", {}, number(booth.toll, 2)));
       const icon = L.divIcon({ html, className: "gt-booth" + (booth.toll < 0 ? " gt-subsidy" : ""), iconSize: [size, size] });
-      const popup = () => details(booth.name || (booth.near ? `After ${booth.near}` : `Booth on link ${booth.link_id}`), [
+      const popup = () => details(booth.name || (booth.near ? `Near ${booth.near}` : `Booth on link ${booth.link_id}`), [
         ["Link", String(booth.link_id)],
         ["Toll", number(booth.toll, 2) + unit],
         ["Payments an hour", number(booth.payments)],
