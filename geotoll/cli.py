@@ -201,7 +201,7 @@ def main() -> None:
     """Run the command line."""
     # The solvers' vectors are too short for threaded BLAS, whose idle threads spin on our cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # Imports and tags make many objects, but next to no cycles.
+    gc.set_threshold(100_000)  # Imports and tags make many objects, and few of them garbage.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

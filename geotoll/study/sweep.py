@@ -1,5 +1,6 @@
 """Running a study many times, over a grid or random draws of its uncertain parameters."""
 
+import gc
 import itertools
 import json
 from contextlib import suppress
@@ -16,7 +17,7 @@ from geotoll.api.methods import evaluate
 from geotoll.cache import fingerprint, write_atomically
 from geotoll.errors import located, require, silenced
 from geotoll.executor import execute
-from geotoll.model.model import Model
+from geotoll.model.model import Model, layout_of
 from geotoll.model.scaling import scaled_model
 from geotoll.pricing.deadline import interruptible
 from geotoll.progress import listening, task, unheard
@@ -32,6 +33,7 @@ from geotoll.writers.sweep import check_sweep_folder, write_sweep
 PARAMETERS = ("value_of_time", "demand", "elasticity", "toll")
 FIGURES = ["revenue", "toll", "welfare_gain", "trips", "travel_time"]
 MOST_RUNS = 100_000
+_LARGE = 5000  # links and pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +150,8 @@ def _finished(file: Path) -> list[dict[str, Any]]:
 def _run(shared: tuple[schema.Study, Path, Model], case: dict[str, float]) -> list[dict[str, Any]]:
     """Design every scheme under one set of factors."""
     study, folder, model = shared
+    if len(model.network) + layout_of(model).trips.volume.size > _LARGE:
+        gc.collect()  # The last run's model and its solvers refer to each other.
     designs: dict[str, Design] = {}
     with silenced(), listening(unheard), located(f"the run with {case}"):
         model = scaled_model(model, **{key: case[key] for key in case if key != "toll"})
