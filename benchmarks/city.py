@@ -114,7 +114,8 @@ def measure_trees(study, scratch, options):
         geotoll=lambda: problem.search.shortest(cost)[0],
         SciPy=lambda: trees(indices=graph.sources, return_predecessors=True)[0],
     )
-    np.testing.assert_allclose(ours, theirs[pairs.origin, graph.sinks[pairs.destination]])
+    expected = np.where(pairs.inner, 0.0, theirs[pairs.origin, graph.sinks[pairs.destination]])
+    np.testing.assert_allclose(ours, expected)
     ours, theirs = race(
         "Costs from all zones to every vertex",
         geotoll=lambda: distances(graph, cost, graph.sources),

@@ -32,18 +32,16 @@ def figures(flows: Flows) -> dict[str, Any]:
 
 
 def _further_figures(flows: Flows) -> dict[str, Any]:
-    model, further = flows.problem.model, {}
-    if model.demand.transit is not None:
+    problem, limits = flows.problem, flows.problem.layout.limits
+    further: dict[str, Any] = {}
+    if problem.model.demand.transit is not None:
         further["transit_trips"] = float(riders(flows).sum())
-    if flows.problem.layout.limits.names:
-        further["constraint_cost"] = float(
-            (flows.class_flow @ flows.delay) @ (1 / flows.problem.minutes_per_money)
-        )
+    if limits.names:
+        delay = flows.class_flow @ flows.delay
+        further["constraint_cost"] = float(delay @ (1 / problem.minutes_per_money))
         table = limit_results(flows)
-        shown = (table["multiplier"] > 0) | (
-            np.arange(len(table)) >= flows.problem.layout.limits.link_count
-        )
-        return further | {"limits": table[shown].to_dict("index")}
+        shown = (table["multiplier"] > 0) | (np.arange(len(table)) >= limits.link_count)
+        further["limits"] = table[shown].to_dict("index")
     return further
 
 

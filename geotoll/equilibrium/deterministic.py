@@ -18,7 +18,7 @@ from geotoll.equilibrium.shifting import Loads
 from geotoll.equilibrium.toll_graph import TollGraph
 from geotoll.model.tariffs import Tariff
 from geotoll.progress import Report, report_gap
-from geotoll.routing.routes import Routes, merge, no_routes
+from geotoll.routing.routes import Routes, class_trips, merge, no_routes
 
 _HUGE = 20_000_000  # links in all routes
 _WORTH_THREADS = 5000  # vertices
@@ -205,7 +205,7 @@ def _surveys(classes: list[_ClassRoutes], time: Floats, gap: float) -> list[_Sur
 
 
 def _trips(classes: list[_ClassRoutes]) -> Floats:
-    return np.array([group.routes.by_pair(group.flow) for group in classes])
+    return class_trips([group.routes for group in classes], [group.flow for group in classes])
 
 
 def _mismatch(curves: Curves, classes: list[_ClassRoutes], cost: Floats) -> float:

@@ -11,7 +11,7 @@ from geotoll.errors import counted, listing, require, warn
 from geotoll.model.link_functions import FREE_FLOW, SCALE, pack_functions
 from geotoll.model.model import Model, layout_of
 from geotoll.model.tariffs import Tariff, no_tariff
-from geotoll.model.turns import ban_rows, penalty_rows
+from geotoll.model.turns import ban_rows, is_turn, penalty_rows
 from geotoll.routing.graph import Pairs, road_graph
 from geotoll.routing.search import Search
 from geotoll.routing.turns import with_turns
@@ -27,6 +27,7 @@ class Problem:
         self.link_count = len(network)
         self.free_flow = self.functions[:, FREE_FLOW].copy()
         self.is_constant = self.functions[:, SCALE] == 0
+        self.is_turn = is_turn(network)
         self.pce = np.array([group.pce for group in classes], dtype=float)
         self.toll_factor = np.array([group.toll_factor for group in classes], dtype=float)
         self.minutes_per_money = np.array([60 / group.mean_value_of_time for group in classes])

@@ -9,7 +9,6 @@ from scipy import sparse
 from geotoll.arrays import Floats, ratio
 from geotoll.errors import InputError, listing
 from geotoll.model.tariffs import FREE, Tariff
-from geotoll.model.turns import is_turn
 from geotoll.routing.graph import NO_LINK, Graph
 from geotoll.routing.routes import Routes, merge
 from geotoll.routing.search import Search
@@ -27,7 +26,7 @@ class TollGraph:
         self.toll_factor = problem.toll_factor * tariff.multipliers
         self.toll_minutes = self.toll_factor * problem.minutes_per_money
         # A turn link is no road: it neither leaves a facility nor pays.
-        turns = np.append(is_turn(problem.model.network), False)
+        turns = np.append(problem.is_turn, False)
         self.graph: Graph = problem.roads
         if tariff.has_states:
             self.graph = self.graph.expanded(

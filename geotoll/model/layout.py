@@ -55,6 +55,11 @@ class Layout:
         warnings += [*_trip_warnings(self.trips), *self.base_tariff.warnings]
         self.warnings = [warn(warning) for warning in warnings]
 
+    @property
+    def size(self) -> int:
+        """The links and each class's pairs: a measure of the work in one equilibrium."""
+        return len(self.network) + self.trips.volume.size
+
     def tariff(self, charge: Charge) -> Tariff:
         """Lay a charge on the network."""
         require_type("the charge", charge, Charge, "Make one, such as LinkCharge(toll=2).")

@@ -135,16 +135,20 @@ class Model:
 
 def layout_of(model: Model) -> Layout:
     """Return the model's arrays, which are no part of the public API."""
-    require_type("model", model, Model, "Make one with Model(network, demand).")
+    _require_model(model)
     return model._layout
 
 
 def derived(model: Model, build: Callable[[Model], Derived]) -> Derived:
     """Return ``build(model)``, computed once: solvers keep their graphs with the model."""
-    layout_of(model)
+    _require_model(model)
     if build not in model._derived:
         model._derived[build] = build(model)
     return model._derived[build]
+
+
+def _require_model(model: Model) -> None:
+    require_type("model", model, Model, "Make one with Model(network, demand).")
 
 
 def _listed(key: str, items: Sequence[Item] | None, kind: type[Item]) -> tuple[Item, ...]:

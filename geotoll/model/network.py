@@ -69,9 +69,8 @@ class Network:
         check_size("links", len(links))
         self.attribution, self.left_out = attribution, left_out
         self.warnings = tuple(warnings)
-        pack_functions(
-            links
-        )  # This and the turns are checked here, where errors can name the file.
+        # Functions and turns are checked as the network is made, when errors can name the file.
+        pack_functions(links)
 
         ends = columns.as_ids(columns.ids(links, "from").append(columns.ids(links, "to")))
         self._nodes = _node_table(nodes, ends)

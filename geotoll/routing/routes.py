@@ -56,7 +56,8 @@ class Routes(NamedTuple):
         """Return each route's part of its pair's flow; without any, the cheapest has it all."""
         pair = self.pair
         best = (route_costs == self.cheapest(route_costs)[pair]).astype(float)
-        return ratio(route_flow, self.by_pair(route_flow)[pair], best / self.by_pair(best)[pair])
+        flow, ties = (totals(pair, own, len(self.first) - 1)[pair] for own in (route_flow, best))
+        return ratio(route_flow, flow, best / ties)
 
     def matrix(self, link_count: int) -> sparse.csr_array:
         """Return the routes-by-links incidence matrix."""

@@ -93,6 +93,7 @@ class Sweeps:
 
     def _batches(self) -> list[tuple[int, int]]:
         origins = len(self._plan.source)
+        # One batch for one thread, and four more for each other, to even out their loads.
         parts = min(4 * thread_count() - 3, 1 + self._work // _WORK_FOR_A_THREAD)
         step = LANES * -(-origins // (LANES * parts))
         return [(first, min(first + step, origins)) for first in range(0, origins, step)]

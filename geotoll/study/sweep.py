@@ -150,7 +150,7 @@ def _finished(file: Path) -> list[dict[str, Any]]:
 def _run(shared: tuple[schema.Study, Path, Model], case: dict[str, float]) -> list[dict[str, Any]]:
     """Design every scheme under one set of factors."""
     study, folder, model = shared
-    if len(model.network) + layout_of(model).trips.volume.size > _LARGE:
+    if layout_of(model).size > _LARGE:
         gc.collect()  # The last run's model and its solvers refer to each other.
     designs: dict[str, Design] = {}
     with silenced(), listening(unheard), located(f"the run with {case}"):

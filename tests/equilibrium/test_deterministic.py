@@ -4,6 +4,7 @@ import pytest
 from scipy.optimize import minimize
 
 import geotoll as gt
+from geotoll.equilibrium.link_times import link_costs
 from geotoll.model.link_functions import pack_functions
 from tests.samples import (
     NINE_NODE_TRIPS,
@@ -100,12 +101,11 @@ def test_optimum_with_background_flow_matches_a_general_solver():
     ]
     incidence = np.array([np.isin(np.arange(18), route) for _, route in routes], float)
     of_pair = np.array([[p == pair for pair, _ in routes] for p in range(4)], float)
+    functions = pack_functions(model.network.links)
 
     def total_time(flow):
-        from geotoll.equilibrium.link_times import link_costs
-
         load = flow @ incidence
-        time, slope = link_costs(pack_functions(model.network.links), load, False)
+        time, slope = link_costs(functions, load, False)
         return load @ time, incidence @ (time + load * slope)
 
     wanted = NINE_NODE_TRIPS["trips"].to_numpy()

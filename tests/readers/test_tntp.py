@@ -18,7 +18,7 @@ NET = """<NUMBER OF LINKS> 4
 
 def test_the_quirks_of_real_files(tmp_path):
     (tmp_path / "net.tntp").write_text(NET)
-    (tmp_path / "trips.tntp").write_text("Origin 2\n\nOrigin\t1\n 1 : 4.0;2:6 ~ warning\n")
+    (tmp_path / "trips.tntp").write_text("Origin 2\n\nOrigin\t1\n 1 : 4.0;2:6 ~ note\n")
     network = gt.read_network(tmp_path / "net.tntp")
     assert {"critical_speed", "lanes"} <= set(network.links)
     assert network.through.tolist() == [False, False, True]

@@ -21,12 +21,12 @@ def results(toll):
 
 def test_a_second_run_replaces_its_own_files_only(tmp_path):
     results(1).write(tmp_path)
-    (tmp_path / "warnings.txt").write_text("mine")
+    (tmp_path / "notes.txt").write_text("mine")
     before = contents(tmp_path)
     results(2).write(tmp_path)
     after = contents(tmp_path)
     assert after.keys() == before.keys()
-    assert after["warnings.txt"] == b"mine"
+    assert after["notes.txt"] == b"mine"
     assert after["links.csv"] != before["links.csv"]
 
 

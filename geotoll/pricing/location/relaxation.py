@@ -36,7 +36,7 @@ def within_loss(optimum: Flows, domain: Domain, pairs: Ints, loss: float) -> Dom
     above its tangent at the optimum; so no single term can exceed it.
     """
     problem = optimum.problem
-    curves = optimum.curves.in_car_equivalents(optimum.problem.pce[0], pairs)
+    curves = optimum.curves.in_car_equivalents(problem.pce[0], pairs)
     marginal, price = optimum.time + optimum.externality, optimum.cost[0, pairs]
 
     def link_cost(flow: Floats) -> Floats:

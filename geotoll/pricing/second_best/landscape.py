@@ -98,8 +98,7 @@ class Landscape:
 
     def along(self, line: Sequence[Floats]) -> Iterator[Flows]:
         """Yield the equilibria at a series of near levels; a large problem's two at a time."""
-        problem = self.assignment.problem
-        together = 2 if problem.link_count + problem.volume.size > _WORTH_THREADS else 1
+        together = 2 if self.assignment.problem.layout.size > _WORTH_THREADS else 1
         yield self.flows(line[0])  # alone, since it builds what the others share
         for first in range(1, len(line), together):
             self.deadline.check()

@@ -18,8 +18,7 @@ _DENSE_LEVELS = 100
 
 def default_starts(landscape: Landscape) -> int:
     """Return as many starts as the problem's size makes cheap."""
-    problem = landscape.assignment.problem
-    size = (problem.link_count + problem.volume.size) * max(1, landscape.size // 20)
+    size = landscape.assignment.problem.layout.size * max(1, landscape.size // 20)
     return 16 if size < 300 else 6 if size < 3000 else 2 if size < 30_000 else 1
 
 
