@@ -43,6 +43,11 @@ class Layout:
         self.distribution = next((v for v in values if isinstance(v, Distribution)), None)
         warnings: list[str] = []
         if periods:
+            require(
+                self.distribution is None,
+                "periods do not combine with a distribution of the value of time. Describe it by "
+                "several classes.",
+            )
             self.trips = stack_trips(network, demand, classes, periods)
             network = stack_network(network, periods)
         else:

@@ -8,10 +8,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from geotoll.arrays import Bools, Ints
+from geotoll.arrays import Bools, Ints, cheapest_arcs
 from geotoll.model.network import Network
 
 BASE = "base"
@@ -90,8 +89,8 @@ def _nearest_names(network: Network, rows: Ints) -> pd.Series:
     link_at[network.tail[named]] = link_at[network.head[named]] = named
     nameless, found = names.iloc[rows].isna().to_numpy(), np.full(len(rows), -1)
     if len(named) and nameless.any():
-        parts = network.length[roads] + 1e-9, (network.tail[roads], network.head[roads])
-        graph = sparse.csr_array(parts, shape=(len(network.through),) * 2)
+        arcs = network.tail[roads], network.head[roads], network.length[roads] + 1e-9
+        graph = cheapest_arcs(*arcs, len(network.through))
         starts = np.flatnonzero(link_at >= 0)
         nearest = dijkstra(
             graph,

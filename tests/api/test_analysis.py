@@ -57,3 +57,14 @@ def test_a_booth_on_a_nameless_ramp_is_placed_by_the_nearest_named_road():
     trips = pd.DataFrame({"origin": [1], "destination": [4], "trips": [1]})
     booths = gt.solve(gt.Model(network, trips), gt.LinkCharge(toll=1)).booths
     assert booths["near"].fillna("").tolist() == ["", "", "Mill Road", "Mill Road"]
+
+
+def test_parallel_links_do_not_lengthen_the_way_to_a_named_road():
+    links = pd.DataFrame({"from": [1, 2, 2, 4, 5, 3], "to": [2, 3, 3, 5, 3, 6], "capacity": 9})
+    names = ["Mill Road", None, None, "Far Lane", None, None]
+    network = gt.Network(
+        links.assign(free_flow_time=1, length=[1, 0.4, 0.4, 1, 0.6, 1], name=names)
+    )
+    trips = pd.DataFrame({"origin": [1], "destination": [6], "trips": [1]})
+    booths = gt.solve(gt.Model(network, trips), gt.LinkCharge(where={"to": 6}, toll=1)).booths
+    assert booths["near"].tolist() == ["Mill Road"]

@@ -269,3 +269,10 @@ def test_what_does_not_combine_is_refused_by_name():
                 gt.Period("b", NINE_NODE_TRIPS),
             ],
         )
+
+
+@pytest.mark.parametrize("response", ["fixed", "linear"])
+def test_periods_with_a_distribution_are_refused_for_that_reason(response):
+    classes = [gt.VehicleClass(value_of_time=gt.Uniform(1, 9))]
+    with pytest.raises(gt.InputError, match="periods do not combine with a distribution"):
+        peak_and_shoulder().edited(classes=classes, demand=gt.Demand(response=response))
